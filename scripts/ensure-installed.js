@@ -1,0 +1,10 @@
+// Lets `npm start` and `npm test` work in a fresh clone, and after package-lock.json has changed.
+import { spawnSync } from 'node:child_process';
+import { statSync } from 'node:fs';
+
+const modified = (path) => statSync(new URL(`../${path}`, import.meta.url), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+
+if (modified('node_modules/.package-lock.json') < modified('package-lock.json')) {
+  const install = [process.env.npm_execpath, 'ci', '--include=dev', '--ignore-scripts', '--loglevel=error'];
+  process.exit(spawnSync(process.execPath, install, { stdio: ['ignore', 2, 2] }).status ?? 1);
+}
