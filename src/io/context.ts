@@ -1,0 +1,63 @@
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+
+export type ProgressEvent =
+  | { type: 'step' | 'warning' | 'debug'; message: string }
+  /** Bytes moved so far. Transfers with different labels may run at once; one ends with `done === total`. */
+  | { type: 'transfer'; label: string; done: number; total: number };
+
+export type EngineChoice = 'podman' | 'docker' | 'none';
+
+/** How a call meets the outside. It is the last argument of every library function; all of it is optional. */
+export interface Context {
+  /** Installed state. Default: `SANDSEAL_HOME`, else the user's data folder. */
+  home?: string;
+  /** Downloads and build results, safe to delete. Default: `SANDSEAL_CACHE`, else the user's cache folder. */
+  cache?: string;
+  /** Default: `SANDSEAL_ENGINE`, else whichever is installed. */
+  engine?: EngineChoice;
+  /** Fail rather than open a connection. */
+  offline?: boolean;
+  /** Speak plain HTTP to registries that are not on loopback. */
+  plainHttp?: boolean;
+  /** A PEM file of certificate authorities to trust beside the usual ones. */
+  caFile?: string;
+  /** Default: `process.env`. */
+  env?: Record<string, string | undefined>;
+  signal?: AbortSignal;
+  onProgress?: (event: ProgressEvent) => void;
+  /** Asks a yes-or-no question. Absent when nobody can answer. */
+  confirm?: (question: string) => Promise<boolean>;
+  /** Asks for a password or PIN without showing it. Absent when nobody can answer. */
+  askSecret?: (prompt: string) => Promise<string>;
+}
+
+export function envOf(context: Context): Record<string, string | undefined> {
+  return context.env ?? process.env;
+}
+
+function userFolder(context: Context, xdgVariable: string, unix: string, mac: string, windows: string): string {
+  const env = envOf(context);
+  const xdg = env[xdgVariable];
+  if (xdg) return join(xdg, 'sandseal');
+  const home = env.HOME || homedir();
+  if (process.platform === 'win32') return join(env.LOCALAPPDATA || home, 'sandseal', windows);
+  return join(home, process.platform === 'darwin' ? mac : unix, 'sandseal');
+}
+
+export function homeDir(context: Context): string {
+  const chosen = context.home || envOf(context).SANDSEAL_HOME;
+  return resolve(chosen || userFolder(context, 'XDG_DATA_HOME', '.local/share', 'Library/Application Support', 'data'));
+}
+
+export function cacheDir(context: Context): string {
+  const chosen = context.cache || envOf(context).SANDSEAL_CACHE;
+  return resolve(chosen || userFolder(context, 'XDG_CACHE_HOME', '.cache', 'Library/Caches', 'cache'));
+}
+
+const reporter = (type: 'step' | 'warning' | 'debug') => (context: Context, message: string) =>
+  context.onProgress?.({ type, message });
+
+export const step = reporter('step');
+export const warn = reporter('warning');
+export const debug = reporter('debug');

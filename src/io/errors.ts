@@ -1,0 +1,79 @@
+/** `refused`: a check said no. `invalid`: bad usage or unreadable input. `unavailable`: could not find out. */
+export type ErrorKind = 'refused' | 'invalid' | 'unavailable';
+
+export interface ErrorDetails {
+  /** The next step for the user. */
+  hint?: string;
+  cause?: unknown;
+}
+
+const EXIT_CODES = { refused: 1, invalid: 2, unavailable: 3 } as const;
+
+/** The one error type. `code` is stable, for programs; `message` and `hint` are for people. */
+export class SandsealError extends Error {
+  override readonly name = 'SandsealError';
+  readonly kind: ErrorKind;
+  readonly code: string;
+  readonly hint: string | undefined;
+
+  constructor(kind: ErrorKind, code: string, message: string, details: ErrorDetails = {}) {
+    super(message, { cause: details.cause });
+    this.kind = kind;
+    this.code = code;
+    this.hint = details.hint;
+  }
+
+  get exitCode(): 1 | 2 | 3 {
+    return EXIT_CODES[this.kind];
+  }
+}
+
+const ofKind = (kind: ErrorKind) => (code: string, message: string, details?: ErrorDetails) =>
+  new SandsealError(kind, code, message, details);
+
+export const refused = ofKind('refused');
+export const invalid = ofKind('invalid');
+export const unavailable = ofKind('unavailable');
+
+/** Whether `error` is ours or the system's with one of these codes. */
+export function hasCode(error: unknown, ...codes: string[]): boolean {
+  return error instanceof Error && 'code' in error && codes.includes(String(error.code));
+}
+
+export function messageOf(error: unknown): string {
+  if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join('; ');
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Classifies anything thrown. What we did not foresee is "could not find out", never a verdict. */
+export function toSandsealError(error: unknown): SandsealError {
+  if (error instanceof SandsealError) return error;
+  const message = messageOf(error);
+  if (error instanceof Error && error.name === 'AbortError') {
+    return unavailable('ABORTED', 'interrupted', { cause: error });
+  }
+  if (hasCode(error, 'ENOSPC', 'EDQUOT', 'EFBIG')) {
+    return unavailable('DISK_FULL', message, { cause: error, hint: 'Free some disk space and run it again.' });
+  }
+  if (hasCode(error, 'ENOENT', 'ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG', 'EEXIST')) {
+    return invalid('BAD_PATH', message, { cause: error, hint: 'Check the path.' });
+  }
+  if (error instanceof Error && 'syscall' in error) return unavailable('SYSTEM', message, { cause: error });
+  return unavailable('INTERNAL', `unexpected failure: ${message}`, {
+    cause: error,
+    hint: 'This may be a bug in sandseal. Run it again with -v and report the output.',
+  });
+}
+
+/** Wraps a library entry point so that it rejects only with `SandsealError`. */
+export function withTypedErrors<Args extends unknown[], Result>(
+  entry: (...args: Args) => Promise<Result>,
+): (...args: Args) => Promise<Result> {
+  return async (...args) => {
+    try {
+      return await entry(...args);
+    } catch (error) {
+      throw toSandsealError(error);
+    }
+  };
+}

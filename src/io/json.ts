@@ -1,0 +1,42 @@
+import { invalid, messageOf } from './errors.ts';
+import { compareText } from './text.ts';
+
+export const MAX_JSON_DEPTH = 64;
+
+function nestsTooDeep(text: string): boolean {
+  let depth = 0;
+  let inString = false;
+  for (let i = 0; i < text.length; i++) {
+    const character = text[i];
+    if (inString) {
+      if (character === '\\') i++;
+      else if (character === '"') inString = false;
+    } else if (character === '"') inString = true;
+    else if (character === ']' || character === '}') depth--;
+    else if ((character === '[' || character === '{') && ++depth > MAX_JSON_DEPTH) return true;
+  }
+  return false;
+}
+
+/** Bytes must be plain UTF-8, as signed or hashed JSON is. Pass what people save through `decodeText` first. */
+export function parseJson(input: string | Uint8Array, source: string): unknown {
+  try {
+    const text =
+      typeof input === 'string' ? input : new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(input);
+    if (nestsTooDeep(text)) throw new Error(`it nests deeper than ${MAX_JSON_DEPTH} levels`);
+    return JSON.parse(text);
+  } catch (cause) {
+    throw invalid('BAD_JSON', `${source} is not valid JSON: ${messageOf(cause)}`, { cause });
+  }
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** JSON with sorted keys: equal values give equal bytes. */
+export function sortedJson(value: unknown, indent?: number): string {
+  const sortKeys = (_key: string, member: unknown) =>
+    isRecord(member) ? Object.fromEntries(Object.entries(member).sort(([a], [b]) => compareText(a, b))) : member;
+  return JSON.stringify(value, sortKeys, indent);
+}

@@ -1,0 +1,138 @@
+import { spawn } from 'node:child_process';
+import { accessSync, constants, statSync } from 'node:fs';
+import { delimiter, isAbsolute, join } from 'node:path';
+import type { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { type Context, debug, envOf } from './context.ts';
+import { hasCode, messageOf, unavailable } from './errors.ts';
+import { type Bytes, collect } from './streams.ts';
+
+const STDERR_KEPT_BYTES = 16 * 1024;
+const MAX_CAPTURED_BYTES = 16 * 1024 * 1024;
+const KILL_GRACE_MS = 5000;
+
+export interface ProgramOptions {
+  /** If this stream fails, the program is killed rather than shown an early end of input. */
+  input?: Bytes;
+  /** Added to the context's environment. Secrets go here, never in the arguments. */
+  env?: Record<string, string | undefined>;
+  cwd?: string;
+  /** Share our standard streams with the program. Its `stdout` and `stderr` are then empty here. */
+  attached?: boolean;
+}
+
+export interface ProgramExit {
+  /** Null when a signal ended it. */
+  status: number | null;
+  signal: NodeJS.Signals | null;
+  /** The end of what it wrote there. Outside text. */
+  stderr: string;
+}
+
+export interface RunningProgram {
+  /** Read it to the end, or call `stop`. */
+  stdout: Bytes;
+  /** Rejects if the program could not start, its input failed, or the context's signal fired. */
+  exit: Promise<ProgramExit>;
+  stop(): void;
+}
+
+/** The path of a program on PATH. Relative PATH entries are passed over. */
+export function findProgram(name: string, context: Context): string | undefined {
+  const file = process.platform === 'win32' ? `${name}.exe` : name;
+  const folders = (envOf(context).PATH ?? '').split(delimiter).filter((folder) => isAbsolute(folder));
+  return folders.map((folder) => join(folder, file)).find(isExecutableFile);
+}
+
+function isExecutableFile(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
+function keepTail(stream: Readable | null): () => string {
+  let tail = Buffer.alloc(0);
+  stream?.on('data', (chunk: Buffer) => {
+    tail = Buffer.concat([tail, chunk]).subarray(-STDERR_KEPT_BYTES);
+  });
+  return () => tail.toString();
+}
+
+/** Starts a program, never through a shell. */
+export function startProgram(
+  command: string,
+  args: string[],
+  options: ProgramOptions,
+  context: Context,
+): RunningProgram {
+  context.signal?.throwIfAborted();
+  debug(context, `run: ${command} ${args.join(' ')}`);
+  const child = spawn(command, args, {
+    cwd: options.cwd,
+    env: { ...envOf(context), ...options.env },
+    stdio: options.attached ? 'inherit' : [options.input ? 'pipe' : 'ignore', 'pipe', 'pipe'],
+  });
+  const stderr = keepTail(child.stderr);
+  // Node discards the unread output of a program that has exited, unless someone is already listening.
+  child.stdout?.on('readable', () => {});
+  const stop = () => {
+    if (child.kill('SIGTERM')) setTimeout(() => child.kill('SIGKILL'), KILL_GRACE_MS).unref();
+    child.stdout?.destroy();
+  };
+  context.signal?.addEventListener('abort', stop, { once: true });
+
+  let failure: unknown;
+  async function* guarded(input: Bytes) {
+    try {
+      for await (const chunk of input) yield chunk;
+    } catch (error) {
+      if (hasCode(error, 'EPIPE', 'ECONNRESET', 'ERR_STREAM_PREMATURE_CLOSE', 'ERR_STREAM_DESTROYED')) return;
+      failure = error;
+      child.kill('SIGKILL');
+      throw error;
+    }
+  }
+  // A program may stop reading early; its exit status tells whether that is a failure.
+  if (options.input && child.stdin) pipeline(guarded(options.input), child.stdin).catch(() => {});
+
+  const exit = new Promise<ProgramExit>((resolve, reject) => {
+    child.on('error', (cause) => {
+      failure = hasCode(cause, 'ENOENT')
+        ? unavailable('PROGRAM_NOT_FOUND', `${command} is not installed`, {
+            cause,
+            hint: 'Install it, or add it to PATH.',
+          })
+        : unavailable('PROGRAM_FAILED', `cannot run ${command}: ${messageOf(cause)}`, { cause });
+    });
+    child.on('close', (status, signal) => {
+      context.signal?.removeEventListener('abort', stop);
+      if (context.signal?.aborted) reject(context.signal.reason);
+      else if (failure) reject(failure);
+      else resolve({ status, signal, stderr: stderr() });
+    });
+  });
+  // Callers read stdout first and await this afterwards.
+  exit.catch(() => {});
+  return { stdout: child.stdout ?? [], exit, stop };
+}
+
+/** Runs a program to its end and captures its output. A status other than zero is the caller's to judge. */
+export async function runProgram(
+  command: string,
+  args: string[],
+  options: ProgramOptions,
+  context: Context,
+): Promise<ProgramExit & { stdout: Buffer }> {
+  const program = startProgram(command, args, options, context);
+  try {
+    const stdout = await collect(program.stdout, MAX_CAPTURED_BYTES, `the output of ${command}`);
+    return { ...(await program.exit), stdout };
+  } catch (error) {
+    program.stop();
+    await program.exit;
+    throw error;
+  }
+}
