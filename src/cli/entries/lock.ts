@@ -1,0 +1,3 @@
+import type { CommandEntry } from '../command-entry.ts';
+
+export const commands: CommandEntry[] = [];

@@ -1,0 +1,5 @@
+import type { CommandEntry } from '../command-entry.ts';
+
+export const commands: CommandEntry[] = [];
+
+export const imageCommands: CommandEntry[] = [];

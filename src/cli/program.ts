@@ -1,0 +1,71 @@
+import { Command, CommanderError, Option } from 'commander';
+import { packageVersion } from '../io/package-files.ts';
+import { printableLines } from '../io/text.ts';
+import { exitCodeOfRun, reportFailure } from './action.ts';
+import type { CommandEntry } from './command-entry.ts';
+import { COMMAND_GROUPS } from './command-table.ts';
+import { examples } from './flags.ts';
+
+const USAGE_EXIT_CODE = 2;
+
+function addCommonFlags(command: Command): void {
+  const flags = [
+    new Option('--json', 'print one JSON document on stdout'),
+    new Option('--offline', 'open no connection'),
+    new Option('--config <file>', 'the sandseal.toml to use'),
+    new Option('--engine <engine>', 'the container engine').choices(['podman', 'docker', 'none']),
+    new Option('--plain-http', 'allow registries without TLS beyond loopback'),
+    new Option('--ca-file <file>', 'more certificate authorities to trust, as PEM'),
+    new Option('-v, --verbose', 'say more; twice for still more').argParser((_value, count: number = 0) => count + 1),
+  ];
+  for (const flag of flags) command.addOption(flag.helpGroup('Common options:'));
+}
+
+function addCommands(parent: Command, groups: Record<string, CommandEntry[]>): void {
+  const entries = new Map<Command, CommandEntry>();
+  for (const [heading, group] of Object.entries(groups)) {
+    for (const entry of group) {
+      const command = parent.command(entry.name).description(entry.summary).helpGroup(heading);
+      entries.set(entry.alias ? command.alias(entry.alias) : command, entry);
+    }
+  }
+  parent.hook('preSubcommand', async (_parent, command) => {
+    const { load, subcommands } = entries.get(command) ?? {};
+    (await load?.())?.define(command);
+    if (subcommands) addCommands(command, { 'Commands:': subcommands });
+    addCommonFlags(command);
+  });
+}
+
+function createProgram(): Command {
+  const program = new Command('sandseal')
+    .description("Carry a sandbox image from Debian's archive to a client, checkable at every step.")
+    .enablePositionalOptions()
+    .helpCommand(false)
+    .showHelpAfterError('Add --help to see the usage.')
+    .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
+    .exitOverride()
+    .version(packageVersion());
+  addCommonFlags(program);
+  addCommands(program, COMMAND_GROUPS);
+  examples(program, 'rehearse --output demo', '--config demo/sandseal.toml image verify-local');
+  return program;
+}
+
+/** Runs one command line and returns its exit code. */
+export async function runCli(args: string[]): Promise<number> {
+  // `sandseal ... | head` closes the pipe early; that is no failure.
+  process.stdout.on('error', () => {});
+  try {
+    await createProgram().parseAsync(args[0] === 'help' ? [...args.slice(1), '--help'] : args, { from: 'user' });
+    return exitCodeOfRun();
+  } catch (error) {
+    if (!(error instanceof CommanderError)) return reportFailure(error, { json: args.includes('--json') });
+    if (error.exitCode === 0) return 0;
+    if (args.includes('--json')) {
+      const failure = { kind: 'invalid', code: 'USAGE', message: error.message.replace(/^error: /, '') };
+      process.stdout.write(`${JSON.stringify({ error: failure }, null, 2)}\n`);
+    }
+    return USAGE_EXIT_CODE;
+  }
+}

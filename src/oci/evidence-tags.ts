@@ -1,0 +1,30 @@
+// Where signatures, attestations and referrers of a digest are kept as plain tags.
+import { type Digest, hexOf } from '../io/digest.ts';
+import { type Descriptor, describeManifest, isImage, isIndex, type Manifest, makeIndex } from './manifest.ts';
+import type { ReadableStore, Store } from './store.ts';
+
+export const EVIDENCE_SUFFIXES = ['sig', 'att', 'sbom'] as const;
+
+/** cosign's classic tag with a suffix; without one, the fallback tag of the referrers API. */
+export function evidenceTag(subject: Digest, suffix?: (typeof EVIDENCE_SUFFIXES)[number]): string {
+  return `sha256-${hexOf(subject)}${suffix ? `.${suffix}` : ''}`;
+}
+
+export function isEvidenceTag(tag: string): boolean {
+  return /^sha256-[0-9a-f]{64}(\.[a-z]+)?$/.test(tag);
+}
+
+const entriesOf = (manifest: Manifest | undefined) => (manifest && isIndex(manifest) ? manifest.body.manifests : []);
+
+export async function referrersByTag(store: ReadableStore, subject: Digest): Promise<Descriptor[]> {
+  return entriesOf(await store.getManifest(evidenceTag(subject)));
+}
+
+export async function addReferrerByTag(store: Store, referrer: Manifest, subject: Digest): Promise<void> {
+  const artifactType = referrer.body.artifactType ?? (isImage(referrer) ? referrer.body.config.mediaType : undefined);
+  const entry = { ...describeManifest(referrer), artifactType, annotations: referrer.body.annotations };
+  await store.updateTag(evidenceTag(subject), async (current) => {
+    const entries = entriesOf(current);
+    return entries.some(({ digest }) => digest === entry.digest) ? undefined : makeIndex([...entries, entry]);
+  });
+}

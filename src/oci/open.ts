@@ -1,0 +1,158 @@
+// The only file that knows which kinds of store there are.
+import { dirname, join } from 'node:path';
+import { loadIntoEngine, streamEngine } from '../engine/engine.ts';
+import { type Context, cacheDir } from '../io/context.ts';
+import { invalid } from '../io/errors.ts';
+import { withFileLock } from '../io/file-lock.ts';
+import { statIfExists, withScratchDir, writeFileAtomic } from '../io/files.ts';
+import { ArchiveReader } from './archive-reader.ts';
+import {
+  type ArchiveMember,
+  blobMember,
+  engineArchive,
+  fileMember,
+  manifestMember,
+  writeArchive,
+} from './archive-writer.ts';
+import { copyWithEvidence, manifestTree } from './copy.ts';
+import { readDockerArchive } from './docker-archive.ts';
+import { isEvidenceTag } from './evidence-tags.ts';
+import { FolderStore } from './folder-store.ts';
+import { platformImages, resolveManifest, selectPlatform } from './image.ts';
+import { blobsOf, isImage, makeIndex } from './manifest.ts';
+import { hostPlatform } from './platform.ts';
+import {
+  DEFAULT_TAG,
+  type EngineReference,
+  type FileReference,
+  locationOf,
+  type Reference,
+  type RegistryReference,
+} from './reference.ts';
+import { type ReadableStore, readManifest, type Store } from './store.ts';
+import { withTarFile } from './tar-file.ts';
+
+const scratchParent = (context: Context) => join(cacheDir(context), 'tmp');
+
+async function openRegistry(reference: RegistryReference, access: 'pull' | 'push', context: Context): Promise<Store> {
+  const { RegistryStore } = await import('./registry/registry-store.ts');
+  return new RegistryStore(reference, access, context);
+}
+
+async function openFolder(path: string, mustExist: boolean, context: Context): Promise<FolderStore> {
+  if (!(await statIfExists(join(path, 'index.json')))) {
+    if (mustExist) throw invalid('NOT_AN_IMAGE', `${path} is not an OCI folder: it has no index.json`);
+    if ((await statIfExists(path))?.isFile()) throw invalid('NOT_AN_IMAGE', `${path} is a file, not an OCI folder`);
+  }
+  return new FolderStore(path, context);
+}
+
+/** Opens the store that a reference names, for the length of `work`. */
+export async function readStore<T>(
+  reference: Reference,
+  context: Context,
+  work: (store: ReadableStore) => Promise<T>,
+): Promise<T> {
+  const source = locationOf(reference);
+  const readSaved = (path: string) =>
+    withTarFile(path, { source, skipLinks: true }, context, async (tar) => work(await readDockerArchive(source, tar)));
+  switch (reference.kind) {
+    case 'registry':
+      return work(await openRegistry(reference, 'pull', context));
+    case 'oci':
+      return work(await openFolder(reference.path, true, context));
+    case 'oci-archive':
+      return withTarFile(reference.path, {}, context, (tar) => work(new ArchiveReader(source, tar)));
+    case 'docker-archive':
+      return readSaved(reference.path);
+    default:
+      return withScratchDir(scratchParent(context), async (scratch) => {
+        const saved = streamEngine(reference.kind, ['save', reference.name], context);
+        await writeFileAtomic(join(scratch, 'image.tar'), saved, { durable: false });
+        return readSaved(join(scratch, 'image.tar'));
+      });
+  }
+}
+
+async function packFolder(store: FolderStore): Promise<ArchiveMember[]> {
+  const listing = await store.readListing();
+  const members = [fileMember('index.json', makeIndex(listing).bytes)];
+  for (const entry of listing) {
+    for (const manifest of await manifestTree(store, await readManifest(store, entry))) {
+      const blobs = isImage(manifest) ? blobsOf(manifest) : [];
+      members.push(manifestMember(manifest), ...blobs.map((blob) => blobMember(store, blob)));
+    }
+  }
+  return members;
+}
+
+/** Engines and Docker archives hold one platform and no evidence. */
+async function singleImage(staged: FolderStore, reference: Reference) {
+  const root = await resolveManifest(staged, reference);
+  const [only, ...others] = await platformImages(staged, root);
+  return (only && others.length === 0 ? only : await selectPlatform(staged, root, hostPlatform())).manifest;
+}
+
+async function deliver(
+  staged: FolderStore,
+  reference: FileReference | EngineReference,
+  context: Context,
+): Promise<void> {
+  if (reference.kind === 'oci-archive')
+    return writeFileAtomic(reference.path, writeArchive(await packFolder(staged), ''));
+  const image = await singleImage(staged, reference);
+  if ('path' in reference) return writeFileAtomic(reference.path, engineArchive(staged, image));
+  const repoTag = /:[^/]*$/.test(reference.name) ? reference.name : `${reference.name}:${DEFAULT_TAG}`;
+  await loadIntoEngine(reference.kind, engineArchive(staged, image, repoTag), context);
+}
+
+/** Opens a store to put an image into. An archive is replaced, or an engine loaded, only once `work` has succeeded. */
+export async function writeStore<T>(
+  reference: Reference,
+  context: Context,
+  work: (store: Store) => Promise<T>,
+): Promise<T> {
+  if (reference.kind === 'registry') return work(await openRegistry(reference, 'push', context));
+  if (reference.kind === 'oci') return work(await openFolder(reference.path, false, context));
+  return withScratchDir('path' in reference ? dirname(reference.path) : scratchParent(context), async (scratch) => {
+    const staged = new FolderStore(scratch, context, locationOf(reference));
+    const result = await work(staged);
+    await deliver(staged, reference, context);
+    return result;
+  });
+}
+
+async function stageArchive(archive: ReadableStore, staged: Store, context: Context): Promise<void> {
+  const tags = (await archive.listTags()).filter((tag) => !isEvidenceTag(tag));
+  for (const tag of tags.length > 0 ? tags : [undefined]) {
+    const root = await (tag ? archive.getManifest(tag) : archive.defaultManifest());
+    if (root) await copyWithEvidence(archive, staged, root, tag ?? DEFAULT_TAG, context);
+  }
+}
+
+/** Opens a store that exists, to attach something to an image in it. */
+export async function updateStore<T>(
+  reference: Reference,
+  context: Context,
+  work: (store: Store) => Promise<T>,
+): Promise<T> {
+  if (reference.kind === 'registry') return writeStore(reference, context, work);
+  if (reference.kind === 'oci') return work(await openFolder(reference.path, true, context));
+  if (reference.kind !== 'oci-archive') {
+    throw invalid('READ_ONLY', `${locationOf(reference)} cannot hold signatures or attestations`, {
+      hint: 'Copy the image to a registry or an oci: folder first.',
+    });
+  }
+  return withFileLock(`${reference.path}.lock`, context, () =>
+    writeStore(reference, context, async (staged) => {
+      await readStore(reference, context, (archive) => stageArchive(archive, staged, context));
+      return work(staged);
+    }),
+  );
+}
+
+/** The tag that a write to `reference` sets: its own, none when it names only a digest, else `latest`. */
+export function tagToWrite(reference: Reference): string | undefined {
+  const listsOnlyTags = reference.kind !== 'registry';
+  return reference.tag ?? (reference.digest && !listsOnlyTags ? undefined : DEFAULT_TAG);
+}

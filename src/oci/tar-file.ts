@@ -1,0 +1,124 @@
+import { open } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Context } from '../io/context.ts';
+import { cacheDir } from '../io/context.ts';
+import { compressionOf, decompress, MAGIC_BYTES } from '../io/decompress.ts';
+import { invalid, refused } from '../io/errors.ts';
+import { statIfExists, streamFile, withScratchDir, writeFileAtomic } from '../io/files.ts';
+import { type Bytes, collect, limitBytes } from '../io/streams.ts';
+import { fromByteString, paddingFor } from '../io/tar/entry.ts';
+import { type ParsedTarHeader, readTarHeader } from '../io/tar/header.ts';
+import type { LayoutFiles } from './layout-reader.ts';
+
+export const MAX_ARCHIVE_MEMBERS = 10_000;
+export const MAX_UNPACKED_ARCHIVE_BYTES = 64e9;
+const MAX_MEMBER_NAME_LENGTH = 1024;
+
+export interface Member {
+  offset: number;
+  size: number;
+}
+
+/** An image archive, read in place. */
+export class TarFile implements LayoutFiles {
+  readonly members: Map<string, Member>;
+  readonly #path: string;
+
+  constructor(path: string, members: Map<string, Member>) {
+    this.#path = path;
+    this.members = members;
+  }
+
+  async sizeOf(name: string): Promise<number | undefined> {
+    return this.members.get(name)?.size;
+  }
+
+  read(name: string, offset: number): Bytes {
+    const member = this.members.get(name);
+    if (!member) throw refused('BLOB_MISSING', `the archive lacks ${name}`);
+    return streamFile(this.#path, member.offset + offset, member.size - offset);
+  }
+}
+
+const unsafe = (source: string, problem: string) => refused('UNSAFE_ARCHIVE', `${source} is refused: ${problem}`);
+
+async function* headersOf(path: string, source: string): AsyncGenerator<[ParsedTarHeader, number]> {
+  const file = await open(path);
+  try {
+    const { size } = await file.stat();
+    let position = 0;
+    const advance = (length: number) => {
+      position += length;
+      if (position > size) {
+        throw invalid('TRUNCATED', `${source} is truncated, or is not a tar`, { hint: 'Copy or download it again.' });
+      }
+    };
+    const read = async (length: number) => {
+      advance(length);
+      return (await file.read(Buffer.alloc(length), 0, length, position - length)).buffer;
+    };
+    for (let header = await readTarHeader(read, source); header; header = await readTarHeader(read, source)) {
+      yield [header, position];
+      advance(header.size + paddingFor(header.size));
+    }
+    // Another tool might read on past the end mark, and find members that we never saw.
+    for await (const chunk of streamFile(path, position)) {
+      if (chunk.some((byte) => byte !== 0)) throw unsafe(source, 'it has data after its end');
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+function memberName(header: ParsedTarHeader, source: string): string {
+  const path = fromByteString(header.path);
+  if (path.length > MAX_MEMBER_NAME_LENGTH) throw unsafe(source, `a name is over ${MAX_MEMBER_NAME_LENGTH} characters`);
+  const parts = path.split('/');
+  if (path.startsWith('/') || parts.includes('..') || path.includes('\\')) {
+    throw unsafe(source, `the member ${path} leaves the archive`);
+  }
+  return parts.filter((part) => part !== '' && part !== '.').join('/');
+}
+
+async function listMembers(path: string, source: string, skipLinks: boolean): Promise<Map<string, Member>> {
+  const members = new Map<string, Member>();
+  let count = 0;
+  for await (const [header, offset] of headersOf(path, source)) {
+    if (++count > MAX_ARCHIVE_MEMBERS) throw unsafe(source, `it has more than ${MAX_ARCHIVE_MEMBERS} members`);
+    const name = memberName(header, source);
+    if (header.type === 'directory' || (skipLinks && header.type === 'symlink')) continue;
+    if (header.type !== 'file') throw unsafe(source, `the member ${name} is a ${header.type}`);
+    if (members.has(name)) throw unsafe(source, `it has a duplicate member ${name}`);
+    members.set(name, { offset, size: header.size });
+  }
+  return members;
+}
+
+export interface TarFileOptions {
+  /** Names the archive in messages. Default: its path. */
+  source?: string;
+  /** Engines link repeated layers to one copy. Anywhere else a link is refused. */
+  skipLinks?: boolean;
+}
+
+/** Opens an archive for `work`, refusing unsafe members. A compressed one is first unpacked into the cache folder. */
+export async function withTarFile<T>(
+  path: string,
+  { source = path, skipLinks = false }: TarFileOptions,
+  context: Context,
+  work: (tar: TarFile) => Promise<T>,
+): Promise<T> {
+  const stats = await statIfExists(path);
+  if (!stats) throw invalid('FILE_NOT_FOUND', `${path} does not exist`);
+  if (stats.isDirectory()) throw invalid('UNREADABLE', `${path} is a folder, not an archive`);
+  const inPlace = async (file: string) => work(new TarFile(file, await listMembers(file, source, skipLinks)));
+  if (stats.isFile() && compressionOf(await collect(streamFile(path, 0, MAGIC_BYTES), MAGIC_BYTES, path)) === 'none') {
+    return inPlace(path);
+  }
+  return withScratchDir(join(cacheDir(context), 'tmp'), async (scratch) => {
+    const plain = join(scratch, 'archive.tar');
+    const bytes = limitBytes(decompress(streamFile(path), source), MAX_UNPACKED_ARCHIVE_BYTES, source);
+    await writeFileAtomic(plain, bytes, { durable: false });
+    return inPlace(plain);
+  });
+}

@@ -1,0 +1,50 @@
+/** Who may have signed without a key. An identity matches whole, and exactly unless it is the regexp. */
+export interface IdentityOptions {
+  certificateIdentity?: string[];
+  certificateIdentityRegexp?: string;
+  certificateOidcIssuer?: string;
+}
+
+export interface LogOptions {
+  /** False accepts a signature that has no transparency-log entry. Default: true. */
+  tlog?: boolean;
+  /** A Sigstore `trusted_root.json`. Default: the one that ships in the package. */
+  trustedRoot?: string;
+}
+
+/** What an image's provenance must say, and who must have signed it. */
+export interface ProvenanceOptions extends IdentityOptions, LogOptions {
+  /** The source repository, as `OWNER/NAME`. */
+  repository?: string;
+  workflow?: string;
+  ref?: string;
+  commit?: string;
+  /** A CUE file, in place of the shipped policies. */
+  policy?: string;
+  /** Public keys, for provenance that is signed with a key. */
+  keys?: string[];
+}
+
+/** Whose signatures make a release. */
+export interface TrustOptions extends IdentityOptions, LogOptions {
+  /** The repository that signatures name. Default: the reference's own. */
+  name?: string;
+  /** Public keys: each a path, or the PEM text itself. */
+  keys?: string[];
+  /** How many distinct keys or identities must have signed. Default: 1. */
+  threshold?: number;
+  /** The lowest acceptable release, for one that has a signed sequence. */
+  minSequence?: number;
+  /** The lowest acceptable release, for one that is ordered by log index. */
+  minLogIndex?: number;
+  /** When set, a release also needs provenance that meets this. */
+  provenance?: ProvenanceOptions;
+}
+
+/** One image and the trust in it: from these fields, from an entry of `sandseal.toml`, or both. Fields win. */
+export interface ImageOptions extends TrustOptions {
+  /** A reference, or the NAME of an `[image.NAME]` table. May be left out when the file has only one. */
+  image?: string;
+  /** The path of `sandseal.toml`. */
+  config?: string;
+}

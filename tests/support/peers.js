@@ -1,0 +1,115 @@
+// The real tools of the interop suite. `.ci/install-peers` installs them.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { findProgram } from '../../src/io/subprocess.ts';
+import { run } from './cli.js';
+import { tempDir } from './files.js';
+import { freePort } from './server.js';
+
+export const PEERS =
+  process.env.SANDSEAL_PEERS ?? join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'sandseal-peers');
+
+/** A peer's path, or undefined: use it with `describe.skipIf`. In CI a missing peer is a failure. */
+export function peer(name) {
+  const path = findProgram(name, { env: { PATH: `${join(PEERS, 'bin')}:${process.env.PATH}` } });
+  if (!path && process.env.CI) throw new Error(`${name} is not installed: run .ci/install-peers`);
+  return path;
+}
+
+/** The environment for a test that reads Debian's real mirror, with a package cache that outlives the test. */
+export function debianEnv() {
+  return { ...globalThis.hostProxyEnv, SANDSEAL_CACHE: join(PEERS, 'cache'), SANDSEAL_RETRIES: '' };
+}
+
+/** Starts a server process and waits until `address` (options for `net.connect`) takes connections. */
+export async function startDaemon(command, args, address, options = {}) {
+  const child = spawn(command, args, { stdio: ['ignore', 'ignore', 'pipe'], ...options });
+  let log = '';
+  child.stderr.on('data', (chunk) => {
+    log = (log + chunk).slice(-4000);
+  });
+  const exited = once(child, 'exit');
+  const stop = () => child.kill() && exited;
+  for (let tries = 0; tries < 1200 && child.exitCode === null; tries++) {
+    const socket = connect(address);
+    const connected = await once(socket, 'connect').then(
+      () => true,
+      () => false,
+    );
+    socket.destroy();
+    if (connected) return { stop };
+    await sleep(50);
+  }
+  await stop();
+  throw new Error(`${command} did not start:\n${log}`);
+}
+
+/** Debian's docker-registry on a loopback port. `http` and `auth` are parts of its configuration. */
+export async function startRegistry({ http, auth } = {}) {
+  const folder = tempDir();
+  const port = await freePort();
+  const storage = { filesystem: { rootdirectory: folder }, delete: { enabled: true } };
+  const config = {
+    version: '0.1',
+    log: { level: 'error' },
+    storage,
+    http: { addr: `127.0.0.1:${port}`, ...http },
+    auth,
+  };
+  writeFileSync(join(folder, 'config.yml'), JSON.stringify(config));
+  const env = { PATH: process.env.PATH };
+  const daemon = await startDaemon(
+    peer('docker-registry'),
+    ['serve', join(folder, 'config.yml')],
+    { host: '127.0.0.1', port },
+    { env },
+  );
+  return { host: `127.0.0.1:${port}`, folder, ...daemon };
+}
+
+// crun and podman's default ulimits both fail on hosts with hybrid cgroups and no right to raise limits.
+export const CONTAINERS_CONF =
+  '[containers]\ndefault_ulimits = ["nofile=4096:4096", "nproc=4096:4096"]\n[engine]\nruntime = "runc"\n';
+
+/** A podman with storage of its own. Pass `env` to sandseal and to podman, and call `stop` at the end. */
+export function startPodman() {
+  const folder = tempDir();
+  const storage = `[storage]\ndriver = "overlay"\ngraphroot = "${folder}/graph"\nrunroot = "${folder}/run"\n`;
+  writeFileSync(join(folder, 'storage.conf'), storage);
+  writeFileSync(join(folder, 'containers.conf'), `${CONTAINERS_CONF}tmp_dir = "${folder}/tmp"\nlock_type = "file"\n`);
+  const env = {
+    SANDSEAL_ENGINE: 'podman',
+    CONTAINERS_CONF: join(folder, 'containers.conf'),
+    CONTAINERS_STORAGE_CONF: join(folder, 'storage.conf'),
+  };
+  const stop = async () => {
+    await run('podman', ['rm', '--all', '--force', '--time', '0'], { env });
+    await run('umount', [join(folder, 'graph/overlay')]);
+  };
+  return { env, stop };
+}
+
+/** A Docker Engine with its own socket and storage, and no networking. Used like `startPodman`. */
+export async function startDocker() {
+  const folder = tempDir({ 'daemon.json': '{}' });
+  const socket = join(folder, 'docker.sock');
+  mkdirSync(join(folder, 'x'));
+  const flags = [
+    '--iptables=false',
+    '--bridge=none',
+    '--ip-forward=false',
+    `--host=unix://${socket}`,
+    `--config-file=${folder}/daemon.json`,
+  ];
+  const folders = [`--data-root=${folder}/data`, `--exec-root=${folder}/x`, `--pidfile=${folder}/pid`];
+  const daemon = await startDaemon(peer('dockerd'), [...flags, ...folders], { path: socket });
+  const env = { SANDSEAL_ENGINE: 'docker', DOCKER_HOST: `unix://${socket}` };
+  // The socket opens before the daemon serves it; this waits for the answer.
+  await run('docker', ['version'], { env });
+  return { env, ...daemon };
+}
