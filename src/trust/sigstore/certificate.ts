@@ -1,0 +1,74 @@
+// Short-lived certificates from Fulcio, and the timestamps that show they were used in time.
+import type { KeyObject } from 'node:crypto';
+import { RFC3161Timestamp, X509Certificate } from '@sigstore/core';
+import { verifyCertificate } from '@sigstore/verify/dist/key/index.js';
+import { getTSATimestamp } from '@sigstore/verify/dist/timestamp/index.js';
+import { refused } from '../../io/errors.ts';
+import { refuseOnFailure } from './refusal.ts';
+import type { CertificateClaims, Signed, VerifiedSigner } from './signed.ts';
+import type { TrustedAuthority, TrustedRoot } from './trusted-root.ts';
+
+const FULCIO_OID = '1.3.6.1.4.1.57264.1';
+const FIRST_DER_ENCODED_CLAIM = 8;
+
+function withParsedChain({ certificates, ...authority }: TrustedAuthority) {
+  return { ...authority, certChain: certificates.map((der) => X509Certificate.parse(Buffer.from(der))) };
+}
+
+/** The times at which trusted authorities saw the signature. One that does not verify refuses it. */
+export function verifyTimestamps({ timestamps, signature, envelopeBytes }: Signed, root: TrustedRoot): Date[] {
+  // cosign's classic attestations have the whole envelope stamped.
+  const stamped = envelopeBytes ? Buffer.from(envelopeBytes) : signature;
+  return refuseOnFailure('BAD_TIMESTAMP', 'the signed timestamp does not verify', () => {
+    const authorities = root.timestampAuthorities.map(withParsedChain);
+    return timestamps.map(
+      (der) => getTSATimestamp(RFC3161Timestamp.parse(Buffer.from(der)), stamped, authorities).timestamp,
+    );
+  });
+}
+
+function claimsOf(certificate: X509Certificate): CertificateClaims {
+  const claim = (number: number) => {
+    const extension = certificate.extension(`${FULCIO_OID}.${number}`);
+    return (number < FIRST_DER_ENCODED_CLAIM ? extension?.value : extension?.valueObj.subs[0]?.value)?.toString();
+  };
+  // Certificates from before 2023 have only the claims numbered below 8, which are GitHub's alone.
+  const githubRepository = claim(5);
+  return {
+    repository: claim(12) ?? (githubRepository && `https://github.com/${githubRepository}`),
+    ref: claim(14) ?? claim(6),
+    commit: claim(13) ?? claim(3),
+    workflow: claim(18),
+    runner: claim(11),
+  };
+}
+
+/** Checks the chain at each of `times`, and that a certificate transparency log has seen the certificate. */
+export function verifySigningCertificate(
+  der: Buffer,
+  times: Date[],
+  root: TrustedRoot,
+): { key: KeyObject; signer: VerifiedSigner & { kind: 'identity' } } {
+  if (times.length === 0) {
+    throw refused('NO_TRUSTED_TIME', 'nothing shows that the signature was made while its certificate was valid', {
+      hint: 'A keyless signature needs a Rekor v1 entry or a signed timestamp.',
+    });
+  }
+  return refuseOnFailure('BAD_CERTIFICATE', `the certificate does not verify against ${root.file}`, () => {
+    const certificate = X509Certificate.parse(Buffer.from(der));
+    const { scts, signer } = verifyCertificate(certificate, times, {
+      certificateAuthorities: root.certificateAuthorities.map(withParsedChain),
+      ctlogs: root.ctlogs,
+      tlogs: [],
+      timestampAuthorities: [],
+      publicKey: () => {
+        throw new Error('a certificate brings its own key');
+      },
+    });
+    if (scts.length === 0) throw new Error('no certificate transparency log has seen it');
+    const identity = signer.identity?.subjectAlternativeName;
+    const issuer = signer.identity?.extensions?.issuer;
+    if (!identity || !issuer) throw new Error('it names no identity or no issuer');
+    return { key: signer.key, signer: { kind: 'identity', identity, issuer, claims: claimsOf(certificate) } };
+  });
+}

@@ -1,0 +1,21 @@
+import { createHash, type KeyObject, verify } from 'node:crypto';
+import type { HashName, Message } from './signed.ts';
+
+const HASH_OF_CURVE: Record<string, HashName> = { secp384r1: 'sha384', secp521r1: 'sha512' };
+
+/** cosign 2 hashes with SHA-256 whatever the curve; cosign 3 takes the hash that suits it. */
+function hashesFor(key: KeyObject): (HashName | null)[] {
+  if (key.asymmetricKeyType === 'ed25519') return [null];
+  const suited = HASH_OF_CURVE[key.asymmetricKeyDetails?.namedCurve ?? ''];
+  return suited ? ['sha256', suited] : ['sha256'];
+}
+
+export function hashOf(message: Message, algorithm: HashName): Buffer | undefined {
+  if ('bytes' in message) return createHash(algorithm).update(message.bytes).digest();
+  return message.algorithm === algorithm ? message.hash : undefined;
+}
+
+export async function signatureMatches(key: KeyObject, message: Message, signature: Buffer): Promise<boolean> {
+  if (!('bytes' in message)) return false;
+  return hashesFor(key).some((hash) => verify(hash, message.bytes, key, signature));
+}
