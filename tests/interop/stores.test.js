@@ -1,14 +1,88 @@
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { runOk, sandsealOk } from '../support/cli.js';
+import { writeFileSync } from 'node:fs';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { digestOf } from '../../src/io/digest.ts';
+import { runOk, sandseal, sandsealOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
-import { peer, startDocker, startPodman } from '../support/peers.js';
+import { peer, startDocker, startPodman, startRegistry } from '../support/peers.js';
+import { privateAuthority } from '../support/tls.js';
 
-describe.each([
-  ['podman', startPodman],
-  ['docker', startDocker],
-])('%s as a store', (kind, startEngine) => {
-  describe.skipIf(!peer(kind === 'docker' ? 'dockerd' : kind))('', () => {
+const PLATFORMS = ['linux/amd64', 'linux/arm64'];
+const digestAt = async (reference, ...flags) =>
+  (await sandsealOk(['image', 'get-manifest', reference, '--json', ...flags])).json.digest;
+
+describe.skipIf(!peer('docker-registry') || !peer('skopeo'))('docker-registry and skopeo', () => {
+  test('TLS from a private authority, with the login that skopeo stored', async () => {
+    const { caFile, keyFile } = await privateAuthority();
+    const folder = tempDir();
+    writeFileSync(`${folder}/htpasswd`, (await runOk(peer('htpasswd'), ['-niB', 'me'], { input: 'secret' })).stdout);
+    const registry = await startRegistry({
+      http: { tls: { certificate: caFile, key: keyFile } },
+      auth: { htpasswd: { realm: 'test', path: `${folder}/htpasswd` } },
+    });
+    onTestFinished(registry.stop);
+    const { digest } = await makeImage(`oci:${folder}/image`, { platforms: PLATFORMS });
+    const env = { REGISTRY_AUTH_FILE: `${folder}/auth.json` };
+    const push = (from, to) => sandseal(['copy', from, `${registry.host}/${to}`, '--ca-file', caFile, '-v'], { env });
+
+    expect(await push(`oci:${folder}/image`, 'acme/app:v1')).toMatchObject({
+      code: 3,
+      stderr: expect.stringContaining('401'),
+    });
+    await runOk('skopeo', ['login', '--tls-verify=false', '-u', 'me', '--password-stdin', registry.host], {
+      env,
+      input: 'secret',
+    });
+    expect((await push(`oci:${folder}/image`, 'acme/app:v1')).code).toBe(0);
+    const mounted = await push(`${registry.host}/acme/app:v1`, 'acme/other:v1');
+    expect(mounted.code).toBe(0);
+    expect(mounted.stderr).not.toMatch(/PUT .*\/blobs\//);
+
+    await runOk(
+      'skopeo',
+      ['copy', '--all', '--src-tls-verify=false', `docker://${registry.host}/acme/other:v1`, `oci:${folder}/back:v1`],
+      { env },
+    );
+    expect(await digestAt(`oci:${folder}/back`)).toBe(digest);
+  });
+
+  test('a Docker manifest list keeps its bytes', async () => {
+    const registry = await startRegistry();
+    onTestFinished(registry.stop);
+    const folder = tempDir();
+    const reference = `${registry.host}/acme/app:v2`;
+    await makeImage(`oci:${folder}/image`, { platforms: PLATFORMS });
+    await runOk('skopeo', [
+      'copy',
+      '--all',
+      '--format=v2s2',
+      '--dest-tls-verify=false',
+      `oci:${folder}/image`,
+      `docker://${reference}`,
+    ]);
+    const raw = await runOk('skopeo', ['inspect', '--raw', '--tls-verify=false', `docker://${reference}`]);
+    expect(raw.json.mediaType).toContain('docker');
+    await sandsealOk(['copy', reference, `oci:${folder}/ours`]);
+    expect(await digestAt(`oci:${folder}/ours`)).toBe(digestOf(raw.bytes));
+    expect(await digestAt(reference, '--platform', 'linux/arm64')).toBe(raw.json.manifests[1].digest);
+    expect((await sandsealOk(['image', 'list-remote-tags', `${registry.host}/acme/app`])).stdout).toBe('v2\n');
+  });
+
+  test.each(['oci-archive', 'docker-archive'])('%s goes to skopeo and back', async (kind) => {
+    const folder = tempDir();
+    const { images } = await makeImage(`${kind}:${folder}/ours.tar`);
+    await runOk('skopeo', ['copy', `${kind}:${folder}/ours.tar`, `${kind}:${folder}/theirs.tar`]);
+    await sandsealOk(['copy', `${kind}:${folder}/theirs.tar`, `oci:${folder}/back`]);
+    const { manifest } = (await sandsealOk(['image', 'get-manifest', `oci:${folder}/back`, '--json'])).json;
+    expect(manifest.config.digest).toBe(images[0].body.config.digest);
+  });
+});
+
+for (const [kind, program, startEngine] of [
+  ['podman', 'podman', startPodman],
+  ['docker', 'dockerd', startDocker],
+]) {
+  describe.skipIf(!peer(program))(`${kind} as a store`, () => {
     let engine;
     beforeAll(async () => {
       engine = await startEngine();
@@ -30,4 +104,4 @@ describe.each([
       expect(manifest.layers).toHaveLength(3);
     });
   });
-});
+}
