@@ -1,0 +1,179 @@
+// image.toml: what a person asks for. docs/image-spec.md describes each key.
+import { join } from 'node:path';
+import * as v from 'valibot';
+import { type Digest, digestOf } from '../io/digest.ts';
+import { messageOf } from '../io/errors.ts';
+import { sortedJson } from '../io/json.ts';
+import { readTomlFile } from '../io/toml.ts';
+import { table, validate } from '../io/validate.ts';
+import { formatPlatform, parsePlatform } from '../oci/platform.ts';
+import { normalizeName } from '../oci/reference.ts';
+import { type CopiedFile, hashSourceFile, listCopiedFiles } from './source-files.ts';
+
+export const SPEC_FILE = 'image.toml';
+export const DEFAULT_LAYER_BUDGET = 48;
+/** Docker's overlay storage stops at 125 layers. */
+export const MAX_LAYER_BUDGET = 120;
+const MAX_ITEMS = 5000;
+
+const string = v.string('must be a string');
+const text = v.pipe(string, v.maxLength(4096), v.regex(/^\P{Cc}+$/u, 'must be one line, and not empty'));
+const matching = (pattern: RegExp, message: string) => v.pipe(text, v.regex(pattern, message));
+const argument = v.pipe(string, v.excludes('\0', 'must not hold a zero byte'));
+const list = <Item extends v.GenericSchema>(item: Item) =>
+  v.pipe(v.array(item, 'must be a list'), v.maxLength(MAX_ITEMS, `must have at most ${MAX_ITEMS} items`));
+const filled = <Item extends v.GenericSchema>(item: Item) => v.pipe(list(item), v.minLength(1, 'must not be empty'));
+const optionalList = <Item extends v.GenericSchema>(item: Item) => v.optional(list(item), () => []);
+const whole = (least: number, most: number) => {
+  const message = `must be a whole number from ${least} to ${most}`;
+  return v.pipe(v.number(message), v.integer(message), v.minValue(least, message), v.maxValue(most, message));
+};
+
+/** A string that one of our own parsers puts in its canonical form. */
+const parsedBy = (parse: (value: string) => string) =>
+  v.pipe(
+    text,
+    v.rawTransform(({ dataset, addIssue, NEVER }) => {
+      try {
+        return parse(dataset.value);
+      } catch (error) {
+        addIssue({ message: messageOf(error) });
+        return NEVER;
+      }
+    }),
+  );
+
+const staysInside = v.check((path: string) => !path.split(/[/\\]/).includes('..'), 'must not contain ".."');
+const imagePath = v.pipe(matching(/^\//, 'must be an absolute path'), staysInside);
+const sourcePath = v.pipe(matching(/^(?![/\\]|[A-Za-z]:)/, "must be a path below the image's folder"), staysInside);
+const url = matching(/^https?:\/\/[^\s/@]+(\/\S*)?$/, 'must be an http or https URL without a login');
+const word = matching(/^[\w{][\w.+/{}:%-]*$/, 'must be one word');
+const platform = parsedBy((value) => formatPlatform(parsePlatform(value)));
+const accountName = matching(/^[a-z_][a-z0-9_-]{0,31}$/, 'must be a lower-case account name');
+const owner = matching(/^[\w.-]+(:[\w.-]+)?$/, 'must be USER or USER:GROUP, by name or number');
+// Rootless engines map 65536 ids.
+const id = whole(0, 65_535);
+const MODE = 'must be an octal mode, such as "0755" or 0o755';
+const mode = v.union(
+  [
+    v.pipe(
+      v.string(),
+      v.regex(/^0?[0-7]{3,4}$/, MODE),
+      v.transform((digits) => Number.parseInt(digits, 8)),
+    ),
+    // A decimal 644 or 755 is a slip: as a mode it would be sticky and unreadable.
+    v.pipe(
+      v.number(),
+      v.check((bits) => Number.isInteger(bits) && bits >= 0 && bits <= 0o7777 && (bits < 512 || bits > 777), MODE),
+    ),
+  ],
+  MODE,
+);
+const variableName = matching(/^[^=]+$/, 'must be a name without "="');
+const environment = v.union(
+  [
+    list(v.pipe(argument, v.regex(/^[^=]+=/, 'must be NAME=VALUE'))),
+    v.pipe(
+      v.custom((value) => !Array.isArray(value)),
+      v.record(variableName, argument),
+      // The hash of the spec does not see the order of keys, so the image must not either.
+      v.transform((values) =>
+        Object.entries(values)
+          .map(([name, value]) => `${name}=${value}`)
+          .sort(),
+      ),
+    ),
+  ],
+  'must be a table of strings, or a list of NAME=VALUE',
+);
+
+const SpecSchema = table({
+  name: parsedBy(normalizeName),
+  source: v.optional(text),
+  platforms: v.optional(filled(platform)),
+  debian: table({
+    suites: filled(word),
+    components: v.optional(filled(word), () => ['main']),
+    packages: list(text),
+    scripts: v.optional(v.boolean('must be true or false'), true),
+    exclude: optionalList(text),
+  }),
+  repository: optionalList(
+    table({ name: word, url, suite: word, components: v.optional(list(word), () => ['main']), key: sourcePath }),
+  ),
+  user: optionalList(
+    table({
+      name: accountName,
+      uid: id,
+      gid: v.optional(id),
+      home: v.optional(v.pipe(imagePath, v.excludes(':', 'must not contain ":"'))),
+      shell: v.optional(v.pipe(imagePath, v.excludes(':', 'must not contain ":"'))),
+    }),
+  ),
+  directory: optionalList(table({ path: imagePath, mode: v.optional(mode), owner: v.optional(owner) })),
+  copy: optionalList(table({ from: sourcePath, to: imagePath, mode: v.optional(mode), owner: v.optional(owner) })),
+  download: optionalList(
+    table({
+      url,
+      sha256: matching(/^[0-9a-f]{64}$/, 'must be 64 lower-case hex digits'),
+      to: imagePath,
+      mode: v.optional(mode),
+      owner: v.optional(owner),
+      platform: v.optional(platform),
+    }),
+  ),
+  link: optionalList(table({ path: imagePath, target: text })),
+  step: optionalList(table({ run: filled(argument) })),
+  config: v.optional(
+    table({
+      entrypoint: v.optional(list(argument)),
+      cmd: v.optional(list(argument)),
+      env: v.optional(environment),
+      user: v.optional(owner),
+      workdir: v.optional(imagePath),
+      labels: v.optional(v.record(text, string, 'must be a table of strings')),
+    }),
+    () => ({}),
+  ),
+  layers: v.optional(table({ budget: v.optional(whole(1, MAX_LAYER_BUDGET), DEFAULT_LAYER_BUDGET) }), () => ({})),
+});
+
+const CheckedSpec = v.pipe(
+  SpecSchema,
+  v.check(
+    (spec) => spec.debian.scripts || spec.step.length === 0,
+    'a [[step]] runs a program in the image, which needs debian.scripts = true',
+  ),
+  v.check((spec) => areDistinct(spec.user.map((user) => user.name)), 'two [[user]] tables have the same name'),
+  v.check((spec) => areDistinct(spec.repository.map(({ name }) => name)), 'two [[repository]] tables share a name'),
+);
+
+const areDistinct = (names: string[]) => new Set(names).size === names.length;
+
+/** `image.toml` with its defaults filled in. */
+export type ImageSpec = v.InferOutput<typeof SpecSchema>;
+
+/** An image's folder, read. */
+export interface ImageSource {
+  dir: string;
+  spec: ImageSpec;
+  /** What each `[[copy]]` brings in, in the order of `spec.copy`. */
+  copies: CopiedFile[][];
+  /** Of the spec's values, the copied files and the repositories' keys. The lock records it. */
+  hash: Digest;
+}
+
+export function parseSpec(values: unknown, source: string): ImageSpec {
+  return validate(CheckedSpec, values, source);
+}
+
+export async function readImageSource(dir: string): Promise<ImageSource> {
+  const path = join(dir, SPEC_FILE);
+  const values = await readTomlFile(path);
+  const spec = parseSpec(values, path);
+  const copies = await Promise.all(spec.copy.map(({ from }) => listCopiedFiles(dir, from)));
+  const keys = await Promise.all(spec.repository.map(({ key }) => hashSourceFile(dir, key)));
+  const files = copies.map((copy) => copy.map(({ path, type, digest, target }) => ({ path, type, digest, target })));
+  // The values as typed, without defaults: a key that a later release adds must leave old locks fresh.
+  return { dir, spec, copies, hash: digestOf(sortedJson({ values, files, keys })) };
+}
