@@ -1,0 +1,71 @@
+"""Tesseract's C interface. Its command would load the models anew for each page, or want all pages as files."""
+
+import ctypes
+from ctypes import c_char_p, c_int, c_void_p
+from pathlib import Path
+
+MODELS = Path("/usr/share/tesseract-ocr/5/tessdata")
+DPI = 150
+AUTOMATIC_LAYOUT = 3
+
+library = ctypes.CDLL("libtesseract.so.5")
+
+
+def bind(name, result, *arguments):
+    return ctypes.CFUNCTYPE(result, *arguments)((f"Tess{name}", library))
+
+
+create = bind("BaseAPICreate", c_void_p)
+load_models = bind("BaseAPIInit3", c_int, c_void_p, c_char_p, c_char_p)
+set_layout = bind("BaseAPISetPageSegMode", None, c_void_p, c_int)
+set_image = bind("BaseAPISetImage", None, c_void_p, c_char_p, c_int, c_int, c_int, c_int)
+set_resolution = bind("BaseAPISetSourceResolution", None, c_void_p, c_int)
+recognize = bind("BaseAPIRecognize", c_int, c_void_p, c_void_p)
+get_table = bind("BaseAPIGetTsvText", c_void_p, c_void_p, c_int)
+delete_text = bind("DeleteText", None, c_void_p)
+create_pdf = bind("PDFRendererCreate", c_void_p, c_char_p, c_char_p, c_int)
+begin_pdf = bind("ResultRendererBeginDocument", c_int, c_void_p, c_char_p)
+add_to_pdf = bind("ResultRendererAddImage", c_int, c_void_p, c_void_p)
+end_pdf = bind("ResultRendererEndDocument", c_int, c_void_p)
+
+
+class TesseractError(Exception):
+    pass
+
+
+def require(succeeded, action):
+    if not succeeded:
+        raise TesseractError(f"Tesseract could not {action}")
+
+
+def installed_languages():
+    return sorted(model.stem for model in MODELS.glob("*.traineddata") if model.stem != "osd")
+
+
+def read_pages(pages, language):
+    """Yields the engine once for each page, holding what it has read there."""
+    engine = create()
+    require(load_models(engine, bytes(MODELS), language.encode()) == 0, f"load {language}")
+    set_layout(engine, AUTOMATIC_LAYOUT)
+    for width, height, pixels in pages:
+        set_image(engine, pixels, width, height, 3, 3 * width)
+        set_resolution(engine, DPI)
+        require(recognize(engine, None) == 0, "read a page")
+        yield engine
+
+
+def table_of(engine):
+    """The page's blocks, paragraphs, lines and words, as rows of tab-separated values."""
+    text = get_table(engine, 0)
+    require(text, "list the words of a page")
+    table = ctypes.string_at(text).decode(errors="replace")
+    delete_text(text)
+    return [row.split("\t") for row in table.split("\n") if row]
+
+
+def print_pdf(engines):
+    pdf = create_pdf(b"stdout", bytes(MODELS), 0)
+    require(begin_pdf(pdf, b""), "start the PDF")
+    for engine in engines:
+        require(add_to_pdf(pdf, engine), "add a page to the PDF")
+    require(end_pdf(pdf), "finish the PDF")
