@@ -80,11 +80,18 @@ def hwpx_body(path):
             yield html_of(ElementTree.fromstring(archive.read(name)), pictures)
 
 
-def to_html(path):
+def read_body(path):
     try:
-        body = "".join(hwpx_body(path) if path.suffix == ".hwpx" else hwp_body(path))
+        return "".join(hwpx_body(path) if path.suffix == ".hwpx" else hwp_body(path))
     except (OSError, ValueError, IndexError, struct.error, zlib.error, zipfile.BadZipFile, ElementTree.ParseError) as error:
         raise Failure(Exit.LIBREOFFICE, f"neither LibreOffice nor the plain reader can open this Hangul file: {error}") from error
-    page = path.with_suffix(".xhtml")
+
+
+def has_text(body):
+    return bool(re.sub(r"<[^>]*>|\s", "", body))
+
+
+def write_page(path, body):
+    page = path.with_suffix(".html")
     page.write_text(f"<html><head>{STYLE}</head><body>{NOTICE}{body}</body></html>")
     return page

@@ -55,5 +55,7 @@ def from_hangul(path):
     try:
         pdf = from_office(path)
     except Failure:
-        return hangul.to_html(path)
-    return hangul.to_html(path) if is_blank(pdf) else pdf
+        return hangul.write_page(path, hangul.read_body(path))
+    if is_blank(pdf) and hangul.has_text(body := hangul.read_body(path)):
+        return hangul.write_page(path, body)
+    return pdf

@@ -50,7 +50,9 @@ def words_of(table):
 
 def print_words(engines):
     for engine in engines:
-        print(json.dumps(list(words_of(tesseract.table_of(engine)))), flush=True)
+        words = json.dumps(list(words_of(tesseract.table_of(engine)))).encode()
+        sys.stdout.buffer.write(struct.pack(">I", len(words)) + words)
+        sys.stdout.buffer.flush()
 
 
 def main(arguments):
