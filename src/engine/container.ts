@@ -54,13 +54,19 @@ export class Container implements ContainerProcess {
   #removal: Promise<void> | undefined;
   #started: Promise<void> | undefined;
 
-  constructor(image: RunnableImage, options: ContainerOptions, context: Context) {
+  /** `runArguments` is for builds, whose containers must be root and writable. */
+  constructor(
+    image: RunnableImage,
+    options: ContainerOptions,
+    context: Context,
+    runArguments = lockedDownArguments(image, options),
+  ) {
     this.#image = image;
     this.#context = { ...context, signal: undefined };
     const signals = [context.signal, options.signal].filter((signal) => signal !== undefined);
     if (signals.some((signal) => signal.aborted)) throw aborted();
 
-    const main = this.#attach([...this.#runFlags(options), ...lockedDownArguments(image, options)], options);
+    const main = this.#attach([...this.#runFlags(options), ...runArguments], options);
     const abort = () => this.#interrupt(aborted());
     for (const signal of signals) signal.addEventListener('abort', abort);
     this.stdout = main.stdout;
