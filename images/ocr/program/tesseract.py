@@ -16,6 +16,7 @@ def bind(name, result, *arguments):
 
 
 create = bind("BaseAPICreate", c_void_p)
+delete = bind("BaseAPIDelete", None, c_void_p)
 load_models = bind("BaseAPIInit3", c_int, c_void_p, c_char_p, c_char_p)
 set_layout = bind("BaseAPISetPageSegMode", None, c_void_p, c_int)
 set_image = bind("BaseAPISetImage", None, c_void_p, c_char_p, c_int, c_int, c_int, c_int)
@@ -47,11 +48,14 @@ def read_pages(pages, language):
     engine = create()
     require(load_models(engine, bytes(MODELS), language.encode()) == 0, f"load {language}")
     set_layout(engine, AUTOMATIC_LAYOUT)
-    for width, height, pixels in pages:
-        set_image(engine, pixels, width, height, 3, 3 * width)
-        set_resolution(engine, DPI)
-        require(recognize(engine, None) == 0, "read a page")
-        yield engine
+    try:
+        for width, height, pixels in pages:
+            set_image(engine, pixels, width, height, 3, 3 * width)
+            set_resolution(engine, DPI)
+            require(recognize(engine, None) == 0, "read a page")
+            yield engine
+    finally:
+        delete(engine)
 
 
 def table_of(engine):
