@@ -1,0 +1,79 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { ByteReader } from '../../src/io/byte-reader.ts';
+import { collect } from '../../src/io/streams.ts';
+import { parseMetadata } from '../../src/sanitize/metadata.ts';
+import { readWords } from '../../src/sanitize/ocr.ts';
+import { writePdf } from '../../src/sanitize/pdf/write-pdf.ts';
+import { readPages, uint16s } from '../../src/sanitize/pixel-stream.ts';
+import { assertOnlyTypedErrors, fuzzOptions, mutationsOf } from '../support/fuzz.js';
+import { readPdf } from './read-pdf.js';
+
+const side = fc.integer({ min: 1, max: 9 });
+const page = fc.tuple(side, side).chain(([width, height]) => {
+  const length = 3 * width * height;
+  const pixels = fc.uint8Array({ minLength: length, maxLength: length });
+  return pixels.map((bytes) => ({ width, height, pixels: Buffer.from(bytes) }));
+});
+const pages = fc.array(page, { minLength: 1, maxLength: 5 });
+
+const encode = (all) =>
+  Buffer.concat([uint16s(all.length), ...all.flatMap(({ width, height, pixels }) => [uint16s(width, height), pixels])]);
+const toPdf = (source) => collect(writePdf(source), Infinity, 'the PDF');
+
+function* inChunks(bytes, size) {
+  for (let offset = 0; offset < bytes.length; offset += size) yield bytes.subarray(offset, offset + size);
+}
+
+test('the PDF holds exactly the pixels of the stream, however that is cut into chunks', async () => {
+  const property = fc.asyncProperty(pages, fc.integer({ min: 1, max: 300 }), async (all, size) => {
+    expect(readPdf(await toPdf(readPages(inChunks(encode(all), size))))).toMatchObject(all);
+  });
+  await fc.assert(property, fuzzOptions(100));
+});
+
+test('no prefix of a stream and no extension of one is accepted', async () => {
+  const property = fc.asyncProperty(pages, fc.nat(), fc.uint8Array({ minLength: 1 }), async (all, cut, extra) => {
+    const bytes = encode(all);
+    await expect(toPdf(readPages([bytes.subarray(0, cut % bytes.length)]))).rejects.toThrow(/truncated/);
+    await expect(toPdf(readPages([bytes, extra]))).rejects.toThrow(/goes on after/);
+  });
+  await fc.assert(property, fuzzOptions(100));
+});
+
+test('the limits themselves are allowed', async () => {
+  const line = Buffer.alloc(30_000);
+  const sides = [uint16s(2, 10_000, 1), line, uint16s(1, 10_000), line];
+  expect(readPdf(await toPdf(readPages(sides))).map(({ points }) => points)).toEqual([
+    [4800, 0.48],
+    [0.48, 4800],
+  ]);
+  expect((await readPages([uint16s(10_000, 1, 1)]).next()).value.count).toBe(10_000);
+});
+
+const withWords = (texts) => {
+  const words = async () => texts.map((text) => ({ text, left: 0, top: 0, width: 1, height: 1 }));
+  return toPdf([{ width: 1, height: 1, pixels: [Buffer.alloc(3)], words }]).then((pdf) => readPdf(pdf)[0].words);
+};
+
+test('the text layer holds any words, PDF syntax included, as text', async () => {
+  const awkward = [') Tj ET /JavaScript', 'endstream', 'Größe', '한국어', '𠮷野家', 'नमस्ते', '\ud800'];
+  const many = Array.from({ length: 250 }, (_, index) => String.fromCodePoint(0x4e00 + index));
+  expect(await withWords([...awkward, ...many])).toEqual([...awkward, ...many]);
+});
+
+test('right-to-left words are laid down from their last letter, and their numbers as they are', async () => {
+  expect(await withWords(['שלום', 'ב2026', '٢٠٢٦'])).toEqual(['םולש', '2026ב', '٢٠٢٦']);
+});
+
+test('damaged output of any sandbox gives only typed errors', async () => {
+  const stream = encode([1, 2, 3].map((width) => ({ width, height: 1, pixels: Buffer.alloc(3 * width) })));
+  await assertOnlyTypedErrors(fc.oneof(mutationsOf(stream), fc.uint8Array()), (bytes) => toPdf(readPages([bytes])));
+
+  const words = Buffer.from('[{"text":"a","left":1,"top":2,"width":3,"height":4}]');
+  const answer = Buffer.concat([uint16s(0, words.length), words]);
+  await assertOnlyTypedErrors(mutationsOf(answer), (bytes) => readWords(new ByteReader([bytes], 'words'), 1));
+
+  const analysis = Buffer.from('{"primary":{"PDF:Title":["a"]},"embeds":{"Doc1":{"a":1}},"signed":false}');
+  await assertOnlyTypedErrors(mutationsOf(analysis), parseMetadata);
+});

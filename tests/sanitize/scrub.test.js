@@ -1,0 +1,76 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test, vi } from 'vitest';
+import { scrubDocument } from '../../src/index.ts';
+import { parseMetadata } from '../../src/sanitize/metadata.ts';
+import { tempDir } from '../support/files.js';
+import { standInEngine } from './stand-in.js';
+
+vi.mock('../../src/client/sandbox.ts', async () => ({ openSandbox: (await import('./stand-in.js')).openStandIn }));
+
+const analysis = (primary) => JSON.stringify({ primary, embeds: { Doc1: { 'EXIF:IFD0:Artist': 'B' } }, signed: false });
+const HONEST = {
+  '/opt/analyze /tmp/source': `await write('${analysis({ 'PDF:Author': 'A', 'XMP:XMP-pdfaid:Part': 2 })}')`,
+  '/opt/process /tmp/source': String.raw`await write('a note\x1b\n')`,
+  '/opt/analyze /tmp/result': `await write('${analysis({ 'XMP:XMP-pdfaid:Part': 2 })}')`,
+  'cat /tmp/result': 'await write("%P"); await sleep(50); await write("DF-clean")',
+};
+
+async function scrub(steps, options) {
+  const script = Object.entries({ ...HONEST, ...steps }).map(([step, code]) => `if (step === '${step}') { ${code} }`);
+  const folder = tempDir({ 'a.pdf': script.join('\n') });
+  const engine = standInEngine();
+  const result = await scrubDocument({ file: join(folder, 'a.pdf'), ...options }, engine.context).catch(
+    (error) => error,
+  );
+  expect(engine.containers()).toEqual([]);
+  expect(readdirSync(folder)).toEqual(result instanceof Error ? ['a.pdf'] : ['a-scrubbed.pdf', 'a.pdf']);
+  return result;
+}
+
+test('reports the metadata before and after, and writes the cleaned file', async () => {
+  const result = await scrub({});
+  const mark = { name: 'XMP:XMP-pdfaid:Part', value: 2, tags: ['compliance'] };
+  expect(result).toMatchObject({
+    digest: 'digest of pdf-metadata',
+    before: { fields: [{ name: 'PDF:Author', value: 'A', tags: [] }, mark] },
+    after: { fields: [mark], embedded: [{ fields: [{ value: 'B' }] }] },
+    warnings: ['a note\\x1b'],
+  });
+  expect(readFileSync(result.output, 'utf8')).toBe('%PDF-clean');
+});
+
+test.each([
+  ['/opt/analyze /tmp/source', 'await fail(2, "needs a password")', 'CORRUPT_DOCUMENT'],
+  ['/opt/analyze /tmp/source', 'await write("{}")', 'BAD_SANDBOX_OUTPUT'],
+  ['/opt/analyze /tmp/source', 'await write("[".repeat(1e5))', 'BAD_SANDBOX_OUTPUT'],
+  ['/opt/analyze /tmp/result', 'for (;;) await write(Buffer.alloc(1e6))', 'BAD_SANDBOX_OUTPUT'],
+  ['/opt/process /tmp/source', 'await fail(1)', 'SANDBOX_FAILED'],
+  ['cat /tmp/result', 'await write("#!/bin/sh"); await hang()', 'BAD_SANDBOX_OUTPUT'],
+  ['cat /tmp/result', '', 'BAD_SANDBOX_OUTPUT'],
+  ['cat /tmp/result', 'await write("%PDF-half"); await fail(1)', 'SANDBOX_FAILED'],
+])('when %s does `%s`, the error is %s', async (step, script, code) => {
+  expect(await scrub({ [step]: script })).toMatchObject({ code, message: expect.stringMatching(/a\.pdf: /) });
+});
+
+test('a hang ends at the time limit', async () => {
+  expect(await scrub({ '/opt/process /tmp/source': 'await hang()' }, { timeout: 2 })).toMatchObject({
+    code: 'TIMEOUT',
+  });
+});
+
+test('the original is never the output', async () => {
+  const file = join(tempDir({ 'a.pdf': '' }), 'a.pdf');
+  await expect(scrubDocument({ file, output: file })).rejects.toThrow(/is the original/);
+});
+
+test.each([
+  ['XMP:XMP-dc:Title-de', 'PDF:PageCount', []],
+  ['XMP:XMP-dc:Title-de', 'XMP:XMP-pdfuaid:Part', ['accessibility']],
+  ['PDF:Title', 'PDF:GTS_PDFXVersion', ['compliance']],
+  ['PDF:CreateDate', 'XMP:XMP-pdfaid:Part', []],
+  ['PDF:CreateDate', 'XMP:XMP-pdfe:ISO_PDFEVersion', ['compliance']],
+  ['PDF:Author', 'XMP:XMP-pdfvtid:GTS_PDFVTVersion', []],
+])('%s beside %s is tagged %j', (name, other, tags) => {
+  expect(parseMetadata(Buffer.from(analysis({ [name]: 'x', [other]: 1 }))).fields[0].tags).toEqual(tags);
+});
