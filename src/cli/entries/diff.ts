@@ -1,3 +1,5 @@
-import type { CommandEntry } from '../command-entry.ts';
+import { type CommandEntry, leaf } from '../command-entry.ts';
 
-export const commands: CommandEntry[] = [];
+export const commands: CommandEntry[] = [
+  leaf('diff', 'compare two images, and say why they differ', () => import('../commands/diff.ts')),
+];

@@ -1,0 +1,96 @@
+import type { Context } from '../io/context.ts';
+import type { ByteString } from '../io/tar/entry.ts';
+import { changesBetween } from './aspects.ts';
+import { asText, hashOf, MAX_TEXT_BYTES, readWhole } from './contents.ts';
+import { type FileRecord, recordOf } from './file-record.ts';
+import { type FileNode, FileSystem, walkBoth } from './file-system.ts';
+import { Findings } from './findings.ts';
+import type { LayerMatch } from './layer-match.ts';
+import { type Layer, readLayers } from './layer-reader.ts';
+import { plainPath, showPath } from './names.ts';
+import type { Rules } from './options.ts';
+import type { PackageDatabase } from './packages.ts';
+import { MAX_WAITING_TEXT_BYTES, pairEntries } from './pairing.ts';
+
+/** Reads a layer that both sides have, once. Of its text it keeps only that of the paths in `wanted`. */
+async function readShared(
+  [a, b]: [Layer, Layer],
+  wanted: Set<ByteString>,
+  database: PackageDatabase,
+  context: Context,
+): Promise<FileRecord[]> {
+  const records: FileRecord[] = [];
+  for await (const entry of readLayers([(await a.store.hasBlob(a.blob)) ? a : b], context)) {
+    const record = recordOf(entry, plainPath(entry.header.path));
+    records.push(record);
+    if (record.type !== 'file') continue;
+    const keep = database.wants(record) || (record.size <= MAX_TEXT_BYTES && wanted.has(record.path));
+    const bytes = keep ? await readWhole(entry.body) : undefined;
+    record.content = await hashOf(bytes ? [bytes] : entry.body);
+    if (!bytes) continue;
+    record.text = asText(bytes);
+    database.take({ a: { ...record, layer: a.position }, b: { ...record, layer: b.position } }, bytes);
+  }
+  return records;
+}
+
+async function readFileSystems(match: LayerMatch, database: PackageDatabase, context: Context) {
+  const layers = { a: match.a.map((): FileRecord[] => []), b: match.b.map((): FileRecord[] => []) };
+  const withText = new Set<ByteString>();
+  let textBytes = 0;
+  const keep = (record: FileRecord | undefined, side: FileRecord[][], differs: boolean) => {
+    if (!record) return;
+    if (!differs || textBytes + record.size > MAX_WAITING_TEXT_BYTES) record.text = undefined;
+    if (record.text !== undefined) withText.add(record.path);
+    textBytes += record.text?.length ?? 0;
+    side[record.layer]?.push(record);
+  };
+  await pairEntries(readLayers(match.onlyA, context), readLayers(match.onlyB, context), {
+    hashAll: true,
+    database,
+    onPair(a, b) {
+      keep(a, layers.a, a?.content !== b?.content);
+      keep(b, layers.b, a?.content !== b?.content);
+    },
+  });
+  for (const pair of match.shared) {
+    layers.a[pair[0].position] = layers.b[pair[1].position] = await readShared(pair, withText, database, context);
+  }
+  return [layers.a, layers.b].map((side) => {
+    const files = new FileSystem();
+    for (const [layer, records] of side.entries())
+      files.apply(
+        layer,
+        records.sort((x, y) => x.index - y.index),
+      );
+    walkBoth(files.root, undefined, (path, node) => node?.names?.push(path));
+    return files.root;
+  });
+}
+
+/** Names the set of hard links that a file belongs to. It is the same whichever of them the tar stored first. */
+function hardLinks({ names = [] }: FileNode): string {
+  return names.length > 1 ? `one file with ${showPath(names[0] ?? '')}` : 'a file of its own';
+}
+
+/** Compares the file systems that the layers add up to. */
+export async function compareFlattened(
+  match: LayerMatch,
+  database: PackageDatabase,
+  rules: Rules,
+  context: Context,
+): Promise<Findings> {
+  const findings = new Findings(rules);
+  if (match.onlyA.length + match.onlyB.length === 0) return findings;
+  const [left, right] = await readFileSystems(match, database, context);
+  walkBoth(left, right, (path, a, b) => {
+    // How the tar spelled and stored an entry leaves no trace in a file system.
+    const settled = (node: FileNode | undefined) =>
+      node && { ...node.record, path, layer: node.layer, spelling: '', format: '', ownerName: '', otherTimes: '' };
+    const [x, y] = [settled(a), settled(b)];
+    const changes = x && y ? changesBetween(x, y) : [];
+    if (a && b && hardLinks(a) !== hardLinks(b)) changes.push({ aspect: 'link', a: hardLinks(a), b: hardLinks(b) });
+    findings.add(x, y, changes);
+  });
+  return findings;
+}
