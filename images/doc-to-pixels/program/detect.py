@@ -93,7 +93,10 @@ def ole_type(path):
         with olefile.OleFileIO(path) as container:
             if container.exists("EncryptedPackage"):
                 raise encrypted()
-            return next((kind for stream, kind in OLE_STREAMS.items() if container.exists(stream)), None)
+            kind = next((kind for stream, kind in OLE_STREAMS.items() if container.exists(stream)), None)
+            if not kind and container.parsing_issues:
+                raise ValueError(container.parsing_issues[0][1])
+            return kind
     except (OSError, ValueError, IndexError) as error:
         raise Failure(Exit.CORRUPT, f"the OLE2 container is damaged: {error}") from error
 

@@ -1,16 +1,21 @@
 """Runs in the doc-to-pixels image, and prints a tar of test documents. With `--all`, of every format and fault."""
 
 import io
+import struct
 import subprocess
 import sys
 import tarfile
 import zipfile
+import zlib
 from pathlib import Path
 
+import olefile
 import pymupdf
 from PIL import Image
 
 OUT = Path("/tmp/documents")
+# Two empty documents that Hancom's own program saved. Debian ships them with the filter.
+HANGUL = Path("/usr/share/doc/libreoffice-h2orestart/examples")
 WORDS = "Quarterly harvest report"
 CJK = "漢字と仮名 简体中文 한국어 문서"
 SPACES = "office:1.0 text:1.0 table:1.0 drawing:1.0 style:1.0 svg-compatible:1.0 xsl-fo-compatible:1.0".split()
@@ -79,6 +84,36 @@ def pictures():
     put("report.svg", f'<svg xmlns="http://www.w3.org/2000/svg" width="600" height="200"><text x="20" y="60" font-size="32">{WORDS}</text><text x="20" y="140" font-size="24">{CJK}</text></svg>')
 
 
+def hwpx():
+    with zipfile.ZipFile(HANGUL / "empty-hwpx.hwpx") as archive:
+        members = {name: archive.read(name).decode() for name in archive.namelist()}
+    members["Contents/section0.xml"] = members["Contents/section0.xml"].replace("<hp:t/>", f"<hp:t>{WORDS} {CJK}</hp:t>")
+    # The filter crashes without attributes that this file, of 2013, lacks. So the first tries the plain reader.
+    put("report.plain-hwpx", zipped(members))
+    members["Contents/header.xml"] = members["Contents/header.xml"].replace("lash isCrooked", 'lash type="NONE" Crooked')
+    put("report.hwpx", zipped(members))
+
+
+def hwp():
+    """olefile cannot grow a stream, so the text takes the place of the records for notes and borders."""
+    sys.path.append("/opt/doc-to-pixels")
+    from hangul import PARAGRAPH_TEXT, records
+
+    put("report.hwp", (HANGUL / "empty-v5.hwp").read_bytes())
+    with olefile.OleFileIO(OUT / "report.hwp", write_mode=True) as container:
+        old = container.openstream("BodyText/Section0").read()
+        source, section, added = zlib.decompress(old, -15), b"", WORDS.encode("utf-16-le")
+        for tag, content in records(source):
+            (header,), source = struct.unpack_from("<I", source), source[4 + len(content) :]
+            if tag == PARAGRAPH_TEXT - 1:
+                content = bytes([content[0] + len(WORDS)]) + content[1:]
+            elif tag == PARAGRAPH_TEXT:
+                content = content[:-2] + added + content[-2:]
+            if tag not in (74, 75):
+                section += struct.pack("<I", header & 0xFFFFF | len(content) << 20) + content
+        container.write_stream("BodyText/Section0", zlib.compress(section, 9, -15).ljust(len(old), b"\0"))
+
+
 def faults():
     docx = (OUT / "report.docx").read_bytes()
     put("138-empty", b"")
@@ -110,6 +145,8 @@ if "--all" in sys.argv:
     put("widest.pdf", pdf_of(1, 4800, 100))
     put("long.pdf", pdf_of(1000))
     pictures()
+    hwpx()
+    hwp()
     faults()
 with tarfile.open(fileobj=sys.stdout.buffer, mode="w|") as tar:
     tar.add(OUT, ".")
