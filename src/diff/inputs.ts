@@ -1,5 +1,5 @@
 import type { Context } from '../io/context.ts';
-import { hasCode, invalid, SandsealError } from '../io/errors.ts';
+import { hasCode, invalid, messageOf, SandsealError } from '../io/errors.ts';
 import { printable } from '../io/text.ts';
 import { type PlatformImage, platformImages, resolveManifest, selectPlatform } from '../oci/image.ts';
 import { REF_NAME } from '../oci/layout-reader.ts';
@@ -124,8 +124,10 @@ export async function pairImages(
       return { pairs: await pairIndexes(a, b, findings), whole: true };
     } catch (error) {
       if (!hasCode(error, 'BLOB_MISSING')) throw error;
-      // An engine's `save` keeps the index, but only the platform that it pulled.
-      findings.compareOwnFields('index', a.root, b.root);
+      // An engine's `save` keeps the index, but only the platform that it pulled. Equal digests vouch for the rest.
+      if (a.root.digest !== b.root.digest) {
+        throw invalid('BLOB_MISSING', messageOf(error), { hint: 'Choose a platform that both hold with --platform.' });
+      }
       const note = `Only ${formatPlatform(hostPlatform())} was compared, since an index lists images that are not stored with it.`;
       return { pairs: await select(a, b, [hostPlatform()]), whole: true, note };
     }
