@@ -3,3 +3,9 @@
  * config and the manifests. A lock records it. Changing any rule means a new version, with the old rules kept.
  */
 export const PACKER_FORMAT = 1;
+
+/**
+ * 2000-01-01: the time of every folder and generated file, and the `SOURCE_DATE_EPOCH` of scripts. The snapshot date
+ * would change layers every day, and zero means "unknown" to fontconfig and is too early for zip files.
+ */
+export const FIXED_TIME = 946_684_800;

@@ -52,12 +52,14 @@ export async function listCopiedFiles(dir: string, from: string): Promise<Copied
     } else if (stats.isSymbolicLink()) {
       files.push({ path, type: 'symlink', hostPath, size: 0, target: (await readlink(hostPath)).replaceAll(sep, '/') });
     } else if (stats.isDirectory()) {
-      files.push({ path, type: 'directory', hostPath, size: 0 });
+      const count = files.push({ path, type: 'directory', hostPath, size: 0 });
       for (const name of (await readdir(hostPath)).sort(compareText)) {
         // The lock cannot hold its own hash.
         if (LITTER.has(name) || join(hostPath, name) === lock) continue;
         await visit(join(hostPath, name), path ? `${path}/${name}` : name);
       }
+      // git keeps no empty folder, so one would make the lock stale in every other checkout.
+      if (files.length === count) files.pop();
     } else throw invalid('BAD_PATH', `${hostPath} is not a file, a folder or a link, so it cannot be copied`);
   };
   await visit(await sourceFilePath(dir, from), '');

@@ -11,7 +11,7 @@ import { normalizeName } from '../oci/reference.ts';
 import { type CopiedFile, hashSourceFile, listCopiedFiles } from './source-files.ts';
 
 export const SPEC_FILE = 'image.toml';
-export const DEFAULT_LAYER_BUDGET = 48;
+export const DEFAULT_LAYER_BUDGET = 32;
 /** Docker's overlay storage stops at 125 layers. */
 export const MAX_LAYER_BUDGET = 120;
 const MAX_ITEMS = 5000;
@@ -46,7 +46,8 @@ const parsedBy = (parse: (value: string) => string) =>
 const staysInside = v.check((path: string) => !path.split(/[/\\]/).includes('..'), 'must not contain ".."');
 const imagePath = v.pipe(matching(/^\//, 'must be an absolute path'), staysInside);
 const sourcePath = v.pipe(matching(/^(?![/\\]|[A-Za-z]:)/, "must be a path below the image's folder"), staysInside);
-const url = matching(/^https?:\/\/[^\s/@]+(\/\S*)?$/, 'must be an http or https URL without a login');
+const URL_RULE = 'must be an http or https URL without a login';
+const url = v.pipe(matching(/^https?:\/\/[^\s/@]+(\/\S*)?$/, URL_RULE), v.url(URL_RULE));
 const word = matching(/^[\w{][\w.+/{}:%-]*$/, 'must be one word');
 const platform = parsedBy((value) => formatPlatform(parsePlatform(value)));
 const accountName = matching(/^[a-z_][a-z0-9_-]{0,31}$/, 'must be a lower-case account name');

@@ -1,0 +1,62 @@
+// The lock and the SBOMs travel with an image as referrers of its index. No signature covers them.
+import type { Digest } from '../io/digest.ts';
+import { MAX_REFERRERS } from '../oci/copy.ts';
+import {
+  type Annotations,
+  describeManifest,
+  isImage,
+  type Manifest,
+  MEDIA_TYPES,
+  makeManifest,
+} from '../oci/manifest.ts';
+import { putBytes, type ReadableStore, readManifest, readSmallBlob, type Store } from '../oci/store.ts';
+
+export const LOCK_TYPE = 'application/vnd.sandseal.lock.v1+json';
+export const SBOM_TYPE = 'application/vnd.cyclonedx+json';
+export const MAX_ATTACHMENT_BYTES = 32 * 1024 * 1024;
+
+export interface Attachment {
+  type: string;
+  /** A file name, for tools that save it. */
+  title: string;
+  bytes: Uint8Array;
+  annotations?: Annotations | undefined;
+}
+
+const TITLE = 'org.opencontainers.image.title';
+
+export async function attach(store: Store, subject: Manifest, { type, title, bytes, annotations }: Attachment) {
+  const referrer = makeManifest({
+    schemaVersion: 2,
+    mediaType: MEDIA_TYPES.manifest,
+    artifactType: type,
+    config: await putBytes(store, MEDIA_TYPES.empty, Buffer.from('{}')),
+    layers: [{ ...(await putBytes(store, type, bytes)), annotations: { [TITLE]: title } }],
+    subject: describeManifest(subject),
+    annotations,
+  });
+  await store.putManifest(referrer);
+}
+
+/** Whoever can write to the store can attach one, so each is a claim. */
+export async function* readAttachments(
+  store: ReadableStore,
+  subject: Digest,
+  type: string,
+): AsyncGenerator<Attachment> {
+  for (const entry of (await store.referrers(subject)).slice(0, MAX_REFERRERS)) {
+    const referrer = await readManifest(store, entry);
+    if (!isImage(referrer)) continue;
+    const { artifactType, layers, annotations, subject: claimed } = referrer.body;
+    const [layer] = layers;
+    if (!layer || artifactType !== type || claimed?.digest !== subject) continue;
+    const bytes = await readSmallBlob(store, layer, MAX_ATTACHMENT_BYTES);
+    yield { type, title: layer.annotations?.[TITLE] ?? '', bytes, annotations };
+  }
+}
+
+/** The first lock that is attached to an index. */
+export async function readAttachedLock(store: ReadableStore, index: Digest): Promise<Buffer | undefined> {
+  for await (const { bytes } of readAttachments(store, index, LOCK_TYPE)) return Buffer.from(bytes);
+  return undefined;
+}

@@ -1,0 +1,47 @@
+// Packs a file system that another tool built, such as a Containerfile's.
+import type { Context } from '../../io/context.ts';
+import type { ImageManifest, Manifest } from '../../oci/manifest.ts';
+import type { BuildCache } from '../cache.ts';
+import { readText } from '../rootfs/accounts.ts';
+import { normalize } from '../rootfs/normalize.ts';
+import { readRootfs } from '../rootfs/read-rootfs.ts';
+import { FileTree } from '../rootfs/tree.ts';
+import { DEFAULT_LAYER_BUDGET } from '../spec.ts';
+import { type ImageSettings, packImage } from './image.ts';
+import { planLayers } from './layer-plan.ts';
+
+/** Marks each file with the source package that dpkg's database names for it. Returns the files' sizes. */
+async function assignToSources(tree: FileTree): Promise<{ source: string; size: number }[]> {
+  const sizes: { source: string; size: number }[] = [];
+  for (const paragraph of (await readText(tree, 'var/lib/dpkg/status'))?.split('\n\n') ?? []) {
+    const word = (field: string) => new RegExp(`^${field}: ([\\w.+-]+)`, 'm').exec(paragraph)?.[1];
+    const name = word('Package');
+    if (!name) continue;
+    const source = word('Source') ?? name;
+    const list =
+      (await readText(tree, `var/lib/dpkg/info/${name}:${word('Architecture')}.list`)) ??
+      (await readText(tree, `var/lib/dpkg/info/${name}.list`));
+    for (const path of list?.split('\n') ?? []) {
+      const node = tree.get(tree.resolve(path, { followLast: false }));
+      if (!node || node.type === 'directory') continue;
+      node.origin = source;
+      sizes.push({ source, size: node.content?.size ?? 0 });
+    }
+  }
+  return sizes;
+}
+
+/** `tarFile` is the flat root file system. Every time in it is replaced, since a build leaves its clock on any file. */
+export async function packRootfs(
+  tarFile: string,
+  settings: ImageSettings,
+  cache: BuildCache,
+  context: Context,
+): Promise<Manifest<ImageManifest>> {
+  const { tree, timesSeen } = await readRootfs(tarFile, new FileTree(), context);
+  const plan = planLayers(await assignToSources(tree), DEFAULT_LAYER_BUDGET);
+  // They hold the times that the font folders had, and nothing can be run here to make them again.
+  tree.prune((path) => /^var\/cache\/fontconfig\/.+\.cache-\d+$/.test(path));
+  await normalize(tree, timesSeen);
+  return packImage(tree, plan, settings, cache, context);
+}

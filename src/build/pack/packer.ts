@@ -1,0 +1,70 @@
+import { createHash } from 'node:crypto';
+import { mkdir, rename } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import * as v from 'valibot';
+import type { Context } from '../../io/context.ts';
+import { type Digest, Digester } from '../../io/digest.ts';
+import { temporarySibling, writeFileAtomic } from '../../io/files.ts';
+import { mapParallel } from '../../io/parallel.ts';
+import { withProgress } from '../../io/streams.ts';
+import { paddingFor } from '../../io/tar/entry.ts';
+import { encodeTarHeader, TAR_END, writeTar } from '../../io/tar/write.ts';
+import { DigestSchema } from '../../oci/manifest.ts';
+import type { BuildCache } from '../cache.ts';
+import { readContent } from '../rootfs/content.ts';
+import { GzipPool } from './gzip.ts';
+import type { Layer } from './layers.ts';
+
+/** Two at once keep the workers busy across the ends of small layers. */
+const PARALLEL_LAYERS = 2;
+
+export interface PackedLayer {
+  name: string;
+  digest: Digest;
+  size: number;
+  diffId: Digest;
+}
+
+const RecordSchema = v.object({ digest: DigestSchema, size: v.number(), diffId: DigestSchema });
+
+/** Identifies a layer's tar, and gives its size, without reading a file. */
+export function fingerprintOf(entries: Layer['entries']): { fingerprint: string; tarSize: number } {
+  const hash = createHash('sha256');
+  let tarSize = TAR_END.length;
+  for (const { header, content } of entries) {
+    const encoded = encodeTarHeader(header);
+    hash.update(encoded).update(content?.digest ?? '');
+    tarSize += encoded.length + header.size + paddingFor(header.size);
+  }
+  return { fingerprint: hash.digest('hex'), tarSize };
+}
+
+export function tarOf(entries: Layer['entries']): AsyncGenerator<Uint8Array> {
+  return writeTar(entries.map(({ header, content }) => ({ header, body: content && readContent(content) })));
+}
+
+async function packLayer({ name, entries }: Layer, pool: GzipPool, cache: BuildCache, context: Context) {
+  const { fingerprint, tarSize } = fingerprintOf(entries);
+  const known = await cache.recall({ layer: fingerprint }, RecordSchema);
+  if (known && (await cache.hasIntact(known))) return { name, ...known };
+
+  const [plain, packed] = [new Digester(), new Digester()];
+  const tar = withProgress(plain.through(tarOf(entries)), { label: name, total: tarSize }, context);
+  const temporary = temporarySibling(join(cache.scratch, 'layer'));
+  await writeFileAtomic(temporary, packed.through(pool.gzip(tar)), { durable: false });
+  const record = { digest: packed.digest, size: packed.size, diffId: plain.digest };
+  await mkdir(dirname(cache.store.blobFile(record.digest)), { recursive: true });
+  await rename(temporary, cache.store.blobFile(record.digest));
+  await cache.remember({ layer: fingerprint }, record);
+  return { name, ...record };
+}
+
+/** Compresses into the cache's store the layers that it does not have yet. */
+export async function packLayers(layers: Layer[], cache: BuildCache, context: Context): Promise<PackedLayer[]> {
+  const pool = new GzipPool();
+  try {
+    return await mapParallel(layers, PARALLEL_LAYERS, (layer) => packLayer(layer, pool, cache, context));
+  } finally {
+    await pool.close();
+  }
+}

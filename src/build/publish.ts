@@ -1,0 +1,110 @@
+// Writes built images to where the user wants them, under one index.
+import { type Context, step } from '../io/context.ts';
+import type { Digest } from '../io/digest.ts';
+import { refused } from '../io/errors.ts';
+import { copyBlobs } from '../oci/copy.ts';
+import {
+  blobsOf,
+  describeManifest,
+  type ImageManifest,
+  type Manifest,
+  MEDIA_TYPES,
+  makeManifest,
+} from '../oci/manifest.ts';
+import { writeStore } from '../oci/open.ts';
+import { parsePlatform } from '../oci/platform.ts';
+import { DEFAULT_TAG, formatReference, locationOf, type Reference } from '../oci/reference.ts';
+import { type Origin, originAnnotations } from './annotations.ts';
+import { type Attachment, attach } from './attachments.ts';
+import type { BuildCache } from './cache.ts';
+import { defaultTag } from './default-tag.ts';
+
+export interface BuiltImage {
+  platform: string;
+  /** In the cache's store. */
+  manifest: Manifest<ImageManifest>;
+  packages: number;
+  cached: boolean;
+}
+
+export interface BuildResult {
+  /** The image's `name`. */
+  name: string;
+  /** Of the index. */
+  digest: Digest;
+  /** Where it was written, with its tag. */
+  reference: string;
+  tags: string[];
+  /** The snapshot date. */
+  date: string;
+  /** Of all platforms' compressed layers and configs, in bytes. */
+  size: number;
+  platforms: { platform: string; digest: Digest; size: number; layers: number; packages: number }[];
+  /** Whether every platform came whole from the build cache. */
+  cached: boolean;
+}
+
+export interface Publication extends Origin {
+  name: string;
+  dir: string;
+  output: Reference;
+  images: BuiltImage[];
+  attachments: Attachment[];
+}
+
+/** In a registry `latest` means "released", and only `publish` moves it. */
+async function tagsFor({ output, dir, date }: Publication, context: Context): Promise<string[]> {
+  if (output.tag) return [output.tag];
+  if (output.kind !== 'registry' && output.kind !== 'oci' && output.kind !== 'oci-archive') return [];
+  const tag = await defaultTag(dir, date, context);
+  return output.kind === 'oci' ? [tag, DEFAULT_TAG] : [tag];
+}
+
+function summaryOf({ platform, manifest, packages }: BuiltImage): BuildResult['platforms'][number] {
+  const size = blobsOf(manifest).reduce((sum, blob) => sum + blob.size, 0);
+  return { platform, digest: manifest.digest, size, layers: manifest.body.layers.length, packages };
+}
+
+/** Tags are set last, so a build that is cut short leaves no half image. */
+export async function publishIndex(
+  publication: Publication,
+  cache: BuildCache,
+  context: Context,
+): Promise<BuildResult> {
+  const { name, date, output, images, attachments } = publication;
+  const index = makeManifest({
+    schemaVersion: 2,
+    mediaType: MEDIA_TYPES.index,
+    manifests: images.map(({ manifest, platform }) => ({
+      ...describeManifest(manifest),
+      platform: parsePlatform(platform),
+    })),
+    annotations: originAnnotations(publication),
+  });
+  if (output.digest && output.digest !== index.digest) {
+    throw refused('DIGEST_MISMATCH', `the build gave ${index.digest}, not ${output.digest}`);
+  }
+  const tags = await tagsFor(publication, context);
+  step(context, `Writing to ${locationOf(output)}`);
+  await writeStore(output, context, async (store) => {
+    for (const { manifest } of images) {
+      await copyBlobs(cache.store, store, blobsOf(manifest), context);
+      await store.putManifest(manifest);
+    }
+    await store.putManifest(index);
+    for (const attachment of attachments) await attach(store, index, attachment);
+    context.signal?.throwIfAborted();
+    for (const tag of tags.length > 0 ? tags : [DEFAULT_TAG]) await store.putManifest(index, tag);
+  });
+  const platforms = images.map(summaryOf);
+  return {
+    name,
+    digest: index.digest,
+    reference: formatReference({ ...output, tag: tags[0], digest: undefined }),
+    tags,
+    date,
+    size: platforms.reduce((sum, { size }) => sum + size, 0),
+    platforms,
+    cached: images.every(({ cached }) => cached),
+  };
+}
