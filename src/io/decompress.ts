@@ -1,7 +1,9 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
+import type { Context } from './context.ts';
 import { invalid, messageOf } from './errors.ts';
 import type { Bytes } from './streams.ts';
+import { SMALL_XZ_BYTES, unxz } from './xz.ts';
 
 export type Compression = 'gzip' | 'zstd' | 'xz' | 'none';
 
@@ -33,15 +35,10 @@ async function* unzstd(bytes: Bytes): AsyncGenerator<Uint8Array> {
   yield* output;
 }
 
-async function* unxz(bytes: Bytes): AsyncGenerator<Uint8Array> {
-  const { default: xz } = await import('xz-decompress');
-  yield* new xz.XzReadableStream(Readable.toWeb(Readable.from(bytes)) as ReadableStream<Uint8Array>);
-}
-
-const DECODERS = { gzip: gunzip, zstd: unzstd, xz: unxz, none: (bytes: Bytes) => bytes };
+const DECODERS = { gzip: gunzip, zstd: unzstd, none: (bytes: Bytes) => bytes };
 
 /** Decodes by the first bytes, whatever the name says. Damage is an error with the code `BAD_COMPRESSION`. */
-export async function* decompress(bytes: Bytes, source: string): AsyncGenerator<Uint8Array> {
+export async function* decompress(bytes: Bytes, source: string, context: Context = {}): AsyncGenerator<Uint8Array> {
   let upstreamFailure: unknown;
   const input = (async function* () {
     try {
@@ -52,7 +49,7 @@ export async function* decompress(bytes: Bytes, source: string): AsyncGenerator<
     }
   })();
   let start: Uint8Array = new Uint8Array(0);
-  while (start.length < MAGIC_BYTES) {
+  while (start.length < (compressionOf(start) === 'xz' ? SMALL_XZ_BYTES : MAGIC_BYTES)) {
     const next = await input.next();
     if (next.done) break;
     start = Buffer.concat([start, next.value]);
@@ -64,11 +61,13 @@ export async function* decompress(bytes: Bytes, source: string): AsyncGenerator<
   }
   const compression = compressionOf(start);
   try {
-    yield* DECODERS[compression](rejoined());
+    if (compression === 'xz') yield* unxz(rejoined(), start.length < SMALL_XZ_BYTES, context);
+    else yield* DECODERS[compression](rejoined());
     // A decoder stops at its own end mark, but a digest check upstream speaks only at the very end.
     while (!(await input.next()).done);
     if (upstreamFailure) throw upstreamFailure;
   } catch (cause) {
+    context.signal?.throwIfAborted();
     throw (
       upstreamFailure ??
       invalid('BAD_COMPRESSION', `${source} is damaged ${compression} data: ${messageOf(cause)}`, { cause })

@@ -1,0 +1,66 @@
+// A .deb is an ar archive of `debian-binary`, `control.tar[.*]` and `data.tar[.*]`, in this order.
+import { type FileHandle, open } from 'node:fs/promises';
+import type { Context } from '../io/context.ts';
+import { decompress } from '../io/decompress.ts';
+import { invalid } from '../io/errors.ts';
+import { streamFile } from '../io/files.ts';
+
+const MAGIC = '!<arch>\n';
+const HEADER_BYTES = 60;
+const MAX_MEMBERS = 32;
+
+interface Member {
+  name: string;
+  offset: number;
+  size: number;
+}
+
+/** Each part is a plain tar, decompressed as it is read. */
+export interface Deb {
+  control(): AsyncGenerator<Uint8Array>;
+  data(): AsyncGenerator<Uint8Array>;
+}
+
+const badDeb = (source: string, problem: string) => invalid('BAD_DEB', `${source} is not a Debian package: ${problem}`);
+
+async function textAt(file: FileHandle, position: number, length: number): Promise<string> {
+  const { buffer, bytesRead } = await file.read(Buffer.alloc(length), 0, length, position);
+  return buffer.toString('latin1', 0, bytesRead);
+}
+
+async function listMembers(file: FileHandle, source: string): Promise<Member[]> {
+  if ((await textAt(file, 0, MAGIC.length)) !== MAGIC) throw badDeb(source, 'it is no ar archive');
+  const end = (await file.stat()).size;
+  const members: Member[] = [];
+  for (let position = MAGIC.length; position < end; ) {
+    if (members.length === MAX_MEMBERS) throw badDeb(source, `it has more than ${MAX_MEMBERS} members`);
+    const header = await textAt(file, position, HEADER_BYTES);
+    const digits = /^(\d+) *`\n$/.exec(header.slice(48))?.[1];
+    if (!digits || header.length < HEADER_BYTES) throw badDeb(source, `the header at byte ${position} is damaged`);
+    const name = header.slice(0, 16).trimEnd().replace(/\/$/, '');
+    const member = { name, offset: position + HEADER_BYTES, size: Number(digits) };
+    if (member.offset + member.size > end) throw badDeb(source, `it is truncated inside ${name}`);
+    members.push(member);
+    position = member.offset + member.size + (member.size % 2);
+  }
+  const [first] = members;
+  if (first?.name !== 'debian-binary' || (await textAt(file, first.offset, 2)) !== '2.') {
+    throw badDeb(source, 'it does not start with debian-binary of version 2');
+  }
+  // Members named with an underscore are extensions that dpkg passes over.
+  return members.slice(1).filter(({ name }) => !name.startsWith('_'));
+}
+
+/** `source` names the package in errors. */
+export async function readDeb(path: string, source: string, context: Context): Promise<Deb> {
+  const file = await open(path);
+  const [control, data] = await listMembers(file, source).finally(() => file.close());
+  const reader = (member: Member | undefined, stem: string) => {
+    if (!member?.name.startsWith(stem)) throw badDeb(source, `${stem} is missing`);
+    if (!['', '.gz', '.xz', '.zst'].includes(member.name.slice(stem.length))) {
+      throw invalid('BAD_DEB', `${source} holds ${member.name}, but only gzip, xz and zstd can be read`);
+    }
+    return () => decompress(streamFile(path, member.offset, member.size), `${member.name} of ${source}`, context);
+  };
+  return { control: reader(control, 'control.tar'), data: reader(data, 'data.tar') };
+}
