@@ -4,18 +4,9 @@ import { invalid } from '../io/errors.ts';
 import { sortedJson } from '../io/json.ts';
 import { mapParallel } from '../io/parallel.ts';
 import { sourceOf, withProgress } from '../io/streams.ts';
-import { EVIDENCE_SUFFIXES, evidenceTag } from './evidence-tags.ts';
+import { classicManifest, EVIDENCE_SUFFIXES, evidenceTag } from './evidence-tags.ts';
 import { walkLimit } from './image.ts';
-import {
-  blobsOf,
-  type Descriptor,
-  describeBlob,
-  isImage,
-  isIndex,
-  type Manifest,
-  MEDIA_TYPES,
-  makeManifest,
-} from './manifest.ts';
+import { blobsOf, type Descriptor, isImage, isIndex, type Manifest } from './manifest.ts';
 import { type ReadableStore, readManifest, type Store } from './store.ts';
 
 export const PARALLEL_TRANSFERS = 4;
@@ -66,13 +57,10 @@ async function copyTree(from: ReadableStore, to: Store, tree: Manifest[], contex
   return bytes;
 }
 
-/** A classic cosign manifest: a layer for each signature or attestation, and a config that lists them. */
 async function putEvidenceLayers(store: Store, layers: Descriptor[]): Promise<Manifest> {
-  const rootfs = { type: 'layers', diff_ids: layers.map((layer) => layer.digest) };
-  const configBytes = Buffer.from(JSON.stringify({ architecture: '', os: '', rootfs, config: {} }));
-  const config = describeBlob(MEDIA_TYPES.config, configBytes);
-  await store.putBlob(config, sourceOf(configBytes));
-  return makeManifest({ schemaVersion: 2, mediaType: MEDIA_TYPES.manifest, config, layers });
+  const { manifest, config } = classicManifest(layers);
+  await store.putBlob(manifest.body.config, sourceOf(config));
+  return manifest;
 }
 
 /**

@@ -1,6 +1,17 @@
 // Where signatures, attestations and referrers of a digest are kept as plain tags.
 import { type Digest, hexOf } from '../io/digest.ts';
-import { type Descriptor, describeManifest, isImage, isIndex, type Manifest, makeIndex } from './manifest.ts';
+import {
+  type Descriptor,
+  describeBlob,
+  describeManifest,
+  type ImageManifest,
+  isImage,
+  isIndex,
+  type Manifest,
+  MEDIA_TYPES,
+  makeIndex,
+  makeManifest,
+} from './manifest.ts';
 import type { ReadableStore, Store } from './store.ts';
 
 export const EVIDENCE_SUFFIXES = ['sig', 'att', 'sbom'] as const;
@@ -12,6 +23,14 @@ export function evidenceTag(subject: Digest, suffix?: (typeof EVIDENCE_SUFFIXES)
 
 export function isEvidenceTag(tag: string): boolean {
   return /^sha256-[0-9a-f]{64}(\.[a-z]+)?$/.test(tag);
+}
+
+/** A classic cosign manifest, and the config blob that lists its layers. */
+export function classicManifest(layers: Descriptor[]): { manifest: Manifest<ImageManifest>; config: Buffer } {
+  const rootfs = { type: 'layers', diff_ids: layers.map((layer) => layer.digest) };
+  const config = Buffer.from(JSON.stringify({ architecture: '', os: '', rootfs, config: {} }));
+  const body = { mediaType: MEDIA_TYPES.manifest, config: describeBlob(MEDIA_TYPES.config, config), layers };
+  return { manifest: makeManifest({ schemaVersion: 2, ...body }), config };
 }
 
 const entriesOf = (manifest: Manifest | undefined) => (manifest && isIndex(manifest) ? manifest.body.manifests : []);

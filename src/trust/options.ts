@@ -37,9 +37,14 @@ export interface TrustOptions extends IdentityOptions, LogOptions {
   minSequence?: number;
   /** The lowest acceptable release, for one that is ordered by log index. */
   minLogIndex?: number;
+  /** Count a signature that names no repository, as cosign 3's do. Default: true for `verifyImage`, else false. */
+  allowUnnamed?: boolean;
   /** When set, a release also needs provenance that meets this. */
   provenance?: ProvenanceOptions;
 }
+
+/** Trust in one repository. */
+export type Trust = TrustOptions & { name: string };
 
 /** One image and the trust in it: from these fields, from an entry of `sandseal.toml`, or both. Fields win. */
 export interface ImageOptions extends TrustOptions {

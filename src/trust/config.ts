@@ -1,0 +1,133 @@
+// sandseal.toml: whom a client trusts for which image.
+import { homedir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import * as v from 'valibot';
+import { type Context, envOf } from '../io/context.ts';
+import { invalid, messageOf } from '../io/errors.ts';
+import { statIfExists } from '../io/files.ts';
+import { isRecord } from '../io/json.ts';
+import { table, validate } from '../io/validate.ts';
+import { normalizeName, parseReference, type Reference } from '../oci/reference.ts';
+import { isKeyPath } from './keys/public-key.ts';
+import type { Trust } from './options.ts';
+
+const CONFIG_FILE = 'sandseal.toml';
+const VERSION = 1;
+const MAX_IMAGES = 256;
+
+export interface ConfiguredImage {
+  /** The NAME of its `[image.NAME]` table. */
+  alias: string;
+  source: Reference;
+  trust: Trust;
+}
+
+export interface Config {
+  file: string;
+  home?: string;
+  images: ConfiguredImage[];
+}
+
+export const isAlias = (text: string) => /^[A-Za-z0-9][\w.-]{0,63}$/.test(text);
+
+const Text = v.pipe(v.string('must be text'), v.nonEmpty('must not be empty'));
+const Switch = v.boolean('must be true or false');
+const wholeFrom = (least: number) => {
+  const problem = `must be a whole number, ${least} or more`;
+  return v.pipe(v.number(problem), v.safeInteger(problem), v.minValue(least, problem));
+};
+const listOf = (item: v.GenericSchema<string>) => v.array(item, 'must be a list, such as ["a", "b"]');
+
+function parsedBy<Result>(parse: (text: string) => Result) {
+  return v.pipe(
+    Text,
+    v.rawTransform(({ dataset, addIssue, NEVER }) => {
+      try {
+        return parse(dataset.value);
+      } catch (error) {
+        addIssue({ message: messageOf(error) });
+        return NEVER;
+      }
+    }),
+  );
+}
+
+/** Keys are spelled like the flags, and come out spelled like the library's options. */
+function camelCased(entries: object): Record<string, unknown> {
+  const camel = (key: string) => key.replace(/-(.)/g, (_dash, letter: string) => letter.toUpperCase());
+  return Object.fromEntries(Object.entries(entries).map(([key, value]) => [camel(key), value]));
+}
+
+function schemasFor(folder: string) {
+  const inFolder = (path: string) => resolve(folder, path);
+  const Path = parsedBy(inFolder);
+  const signers = {
+    keys: v.optional(listOf(parsedBy((key) => (isKeyPath(key) ? inFolder(key) : key)))),
+    'certificate-identity': v.optional(listOf(Text)),
+    'certificate-identity-regexp': v.optional(Text),
+    'certificate-oidc-issuer': v.optional(Text),
+    tlog: v.optional(Switch),
+    'trusted-root': v.optional(Path),
+  };
+  const provenance = table({
+    ...signers,
+    repository: v.optional(Text),
+    workflow: v.optional(Text),
+    ref: v.optional(Text),
+    commit: v.optional(Text),
+    policy: v.optional(Path),
+  });
+  const source = parsedBy((text): Reference => {
+    const reference = parseReference(text);
+    return 'path' in reference ? { ...reference, path: inFolder(reference.path) } : reference;
+  });
+  const image = table({
+    ...signers,
+    name: parsedBy(normalizeName),
+    source: v.optional(source),
+    threshold: v.optional(wholeFrom(1)),
+    'min-sequence': v.optional(wholeFrom(0)),
+    'min-log-index': v.optional(wholeFrom(0)),
+    'allow-unnamed': v.optional(Switch),
+    provenance: v.optional(v.pipe(provenance, v.transform(camelCased))),
+  });
+  const tables = v.custom<Record<string, unknown>>(isRecord, 'must hold one [image.NAME] table for each image');
+  const top = table({ version: v.optional(v.literal(VERSION)), home: v.optional(Path), image: v.optional(tables, {}) });
+  return { top, image };
+}
+
+export async function readConfig(file: string): Promise<Config> {
+  const toml = await (await import('../io/toml.ts')).readTomlFile(file);
+  if (typeof toml.version === 'number' && toml.version > VERSION) {
+    throw invalid('BAD_VERSION', `${file} has version ${toml.version}, and this sandseal reads version ${VERSION}`, {
+      hint: 'Upgrade sandseal.',
+    });
+  }
+  const schemas = schemasFor(dirname(resolve(file)));
+  const { home, image: tables } = validate(schemas.top, toml, file);
+  if (Object.keys(tables).length > MAX_IMAGES) throw invalid('TOO_LARGE', `${file} has more than ${MAX_IMAGES} images`);
+  const images = Object.entries(tables).map(([alias, entries]) => {
+    const place = `${file}: [image.${alias.slice(0, 80)}]`;
+    if (!isAlias(alias)) throw invalid('BAD_FIELD', `${place}: a NAME has up to 64 letters, digits, "-", "_" and "."`);
+    const { name, source = parseReference(name), ...trust } = validate(schemas.image, entries, place);
+    return { alias, source, trust: { ...camelCased(trust), name } };
+  });
+  return { file, home, images };
+}
+
+function userConfigFolder(context: Context): string {
+  const env = envOf(context);
+  const home = env.HOME || homedir();
+  if (env.XDG_CONFIG_HOME) return env.XDG_CONFIG_HOME;
+  if (process.platform === 'win32') return env.APPDATA || home;
+  return join(home, process.platform === 'darwin' ? 'Library/Application Support' : '.config');
+}
+
+/** The file that is named, else the working folder's, else the user's. */
+export async function findConfig(named: string | undefined, context: Context): Promise<Config | undefined> {
+  if (named !== undefined) return readConfig(named);
+  for (const file of [resolve(CONFIG_FILE), join(userConfigFolder(context), 'sandseal', CONFIG_FILE)]) {
+    if (await statIfExists(file)) return readConfig(file);
+  }
+  return undefined;
+}

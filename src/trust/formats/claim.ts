@@ -1,0 +1,48 @@
+// What a signer states about an image, and the signed annotations that carry it in both formats.
+import type { Digest } from '../../io/digest.ts';
+import { refused } from '../../io/errors.ts';
+
+export interface Claim {
+  digest: Digest;
+  /** Every repository name in the signed bytes. cosign 3 writes none. */
+  names: string[];
+  sequence?: number | undefined;
+  /** RFC 3339. */
+  expires?: string | undefined;
+}
+
+const NAME = 'sandseal.name';
+const SEQUENCE = 'sandseal.sequence';
+const EXPIRES = 'sandseal.expires';
+
+/** Values are strings, so that `cosign verify -a` can match them. */
+export function annotationsOf({ names, sequence, expires }: Claim): Record<string, string | undefined> {
+  return { [EXPIRES]: expires, [NAME]: names[0], [SEQUENCE]: sequence?.toString() };
+}
+
+/** Milliseconds since 1970 for an RFC 3339 time. `Date.parse` alone takes "5", local times and 30 February. */
+export function parseTime(text: string): number | undefined {
+  const day = /^(\d{4}-\d\d-\d\d)T\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:\d\d)$/.exec(text)?.[1];
+  if (!day || Number.isNaN(Date.parse(text)) || !new Date(day).toJSON()?.startsWith(day)) return undefined;
+  return Date.parse(text);
+}
+
+const malformed = (key: string, wanted: string) => refused('BAD_SIGNATURE', `its ${key} is not ${wanted}`);
+
+function readSequence(value: unknown): number | undefined {
+  if (value === undefined) return undefined;
+  const sequence = typeof value === 'string' && /^\d{1,16}$/.test(value) ? Number(value) : value;
+  if (typeof sequence === 'number' && Number.isSafeInteger(sequence) && sequence >= 0) return sequence;
+  throw malformed(SEQUENCE, `a whole number up to ${Number.MAX_SAFE_INTEGER}`);
+}
+
+/** `ownName` is the name in the format's own field. An annotation that cannot be read spoils the signature. */
+export function readClaim(digest: Digest, ownName: string | undefined, annotations: Record<string, unknown>): Claim {
+  const { [NAME]: name, [EXPIRES]: expires } = annotations;
+  if (name !== undefined && typeof name !== 'string') throw malformed(NAME, 'text');
+  if (expires !== undefined && (typeof expires !== 'string' || parseTime(expires) === undefined)) {
+    throw malformed(EXPIRES, 'an RFC 3339 time');
+  }
+  const names = [ownName, name].filter((text) => text !== undefined);
+  return { digest, names, sequence: readSequence(annotations[SEQUENCE]), expires };
+}

@@ -1,0 +1,66 @@
+// Finds what is attached to an image, in both formats. Nothing here is verified.
+import type { Digest } from '../../io/digest.ts';
+import { hasCode, invalid, SandsealError } from '../../io/errors.ts';
+import { mapParallel } from '../../io/parallel.ts';
+import { MAX_REFERRERS } from '../../oci/copy.ts';
+import { evidenceTag } from '../../oci/evidence-tags.ts';
+import { type Descriptor, isImage } from '../../oci/manifest.ts';
+import { type ReadableStore, readManifest } from '../../oci/store.ts';
+import { type Format, PREDICATE_HINT } from './attachment.ts';
+import { isBundleType, SIGN_PREDICATE } from './bundle.ts';
+
+export const MAX_CLASSIC_LAYERS = 1024;
+export const PARALLEL_READS = 8;
+
+/** A layer to read, or why something that may have been one is passed over. */
+export type Found = { layer: Descriptor } | { format: Format; digest?: Digest; problem: SandsealError };
+
+/** Turns a fault of one entry into a value. Trouble with the network or the disk is no verdict, and is thrown. */
+export function asProblem(error: unknown): SandsealError {
+  if (error instanceof SandsealError && error.kind !== 'unavailable') return error;
+  throw error;
+}
+
+/** The newest `limit` entries, so that a flood costs bounded work, and a note of the rest. */
+function newest<Item>(items: Item[], limit: number, format: Format): [Item[], Found[]] {
+  const problem = invalid('TOO_LARGE', `${items.length - limit} older entries are past the limit of ${limit}`);
+  return [items.slice(-limit), items.length > limit ? [{ format, problem }] : []];
+}
+
+async function findClassic(store: ReadableStore, tag: string): Promise<Found[]> {
+  const manifest = await store.getManifest(tag);
+  if (!manifest) return [];
+  if (!isImage(manifest)) throw invalid('BAD_MANIFEST', `the tag ${tag} holds an index`);
+  const [layers, skipped] = newest(manifest.body.layers, MAX_CLASSIC_LAYERS, 'classic');
+  return [...layers.map((layer) => ({ layer })), ...skipped];
+}
+
+async function bundleIn(store: ReadableStore, entry: Descriptor): Promise<Found[]> {
+  try {
+    const manifest = await readManifest(store, entry);
+    const [layer] = isImage(manifest) ? manifest.body.layers : [];
+    return layer && isBundleType(layer.mediaType) ? [{ layer }] : [];
+  } catch (error) {
+    // Bytes that match their digest and are no manifest were stored like that; no proxy is to blame.
+    const problem = hasCode(error, 'BAD_RESPONSE') ? invalid('BAD_MANIFEST', 'it is no manifest') : asProblem(error);
+    return [{ format: 'bundle', digest: entry.digest, problem }];
+  }
+}
+
+async function findBundles(store: ReadableStore, subject: Digest, kind: 'sig' | 'att'): Promise<Found[]> {
+  // The hint is unsigned and only saves reads. The signed statement decides what a bundle is.
+  const mayBeWanted = (hint: string | undefined) => !hint || (hint === SIGN_PREDICATE) === (kind === 'sig');
+  const listed = (await store.referrers(subject)).filter((entry) => mayBeWanted(entry.annotations?.[PREDICATE_HINT]));
+  const [entries, skipped] = newest(listed, MAX_REFERRERS, 'bundle');
+  return [...(await mapParallel(entries, PARALLEL_READS, (entry) => bundleIn(store, entry))).flat(), ...skipped];
+}
+
+/** The classic layers, then the bundles, that may be signatures (`sig`) or attestations (`att`) of `subject`. */
+export async function findAttached(store: ReadableStore, subject: Digest, kind: 'sig' | 'att'): Promise<Found[]> {
+  const found = await mapParallel<Format, Found[]>(['classic', 'bundle'], 2, async (format) => {
+    const finding =
+      format === 'classic' ? findClassic(store, evidenceTag(subject, kind)) : findBundles(store, subject, kind);
+    return finding.catch((error) => [{ format, problem: asProblem(error) }]);
+  });
+  return found.flat();
+}

@@ -1,0 +1,87 @@
+import { refused } from '../io/errors.ts';
+
+/**
+ * Where a release stands among those of its name: by signed sequence if it has one, else by log index, else nowhere.
+ * A client's mark has the same form and holds the highest values that it has seen.
+ */
+export interface Order {
+  sequence?: number | undefined;
+  /** By log id, in hex. Indexes of different logs say nothing about each other. */
+  logIndexes?: Record<string, number> | undefined;
+}
+
+/** What one good signature says about order. */
+interface Vote {
+  signer: string;
+  sequence?: number;
+  log?: { id: string; index: number };
+}
+
+/** `unordered`: the mark is set, and the release has nothing to compare with it. */
+export type Standing = 'newer' | 'same' | 'older' | 'unordered';
+
+/** The k-th highest among signers, so that fewer than k of them cannot raise it. */
+export function agreed<V extends Vote>(
+  votes: V[],
+  k: number,
+  read: (vote: V) => number | undefined,
+  pick: typeof Math.max,
+) {
+  const bySigner = new Map<string, number>();
+  for (const vote of votes) {
+    const value = read(vote);
+    if (value !== undefined) bySigner.set(vote.signer, pick(value, bySigner.get(vote.signer) ?? value));
+  }
+  return [...bySigner.values()].sort((a, b) => b - a)[k - 1];
+}
+
+/** A signer's highest sequence counts, but its lowest log index: anyone can log an old signature again. */
+export function orderOf(votes: Vote[], threshold: number): Order {
+  const sequence = agreed(votes, threshold, (vote) => vote.sequence, Math.max);
+  if (sequence !== undefined) return { sequence };
+  const logIds = [...new Set(votes.flatMap((vote) => vote.log?.id ?? []))].sort();
+  const indexes = logIds.flatMap((logId) => {
+    const index = agreed(votes, threshold, ({ log }) => (log?.id === logId ? log.index : undefined), Math.min);
+    return index === undefined ? [] : [[logId, index] as const];
+  });
+  return indexes.length > 0 ? { logIndexes: Object.fromEntries(indexes) } : {};
+}
+
+function standingOf(differences: number[]): Standing {
+  if (differences.length === 0) return 'unordered';
+  if (differences.some((difference) => difference < 0)) return 'older';
+  return differences.some((difference) => difference > 0) ? 'newer' : 'same';
+}
+
+export function compareOrder(order: Order, mark: Order = {}): Standing {
+  if (mark.sequence !== undefined)
+    return standingOf(order.sequence === undefined ? [] : [order.sequence - mark.sequence]);
+  const seen = Object.entries(mark.logIndexes ?? {});
+  if (order.sequence !== undefined || seen.length === 0) return 'newer';
+  return standingOf(seen.map(([logId, index]) => (order.logIndexes?.[logId] ?? NaN) - index).filter(Number.isFinite));
+}
+
+/** The mark after a release was taken. It never goes down, also when the release was forced in. */
+export function raiseMark(mark: Order, order: Order): Order {
+  const sequences = [mark.sequence, order.sequence].filter((value) => value !== undefined);
+  if (sequences.length > 0) return { sequence: Math.max(...sequences) };
+  const ascending = [mark, order].flatMap((one) => Object.entries(one.logIndexes ?? {})).sort((a, b) => a[1] - b[1]);
+  return ascending.length > 0 ? { logIndexes: Object.fromEntries(ascending) } : {};
+}
+
+export function formatOrder({ sequence, logIndexes = {} }: Order): string {
+  if (sequence !== undefined) return `sequence ${sequence}`;
+  const places = Object.entries(logIndexes).map(([logId, index]) => `index ${index} of log ${logId.slice(0, 8)}`);
+  return places.join(', ') || 'no sequence or log index';
+}
+
+/** Refuses a release that is older than the mark or cannot be compared with it. `what` names the release. */
+export function requireNotOlder(what: string, order: Order, mark: Order | undefined, hint?: string): void {
+  const standing = compareOrder(order, mark);
+  if (standing === 'newer' || standing === 'same') return;
+  const problem = standing === 'older' ? 'is older than' : 'cannot be shown to be newer than';
+  const message = `rollback refused: ${what} (${formatOrder(order)}) ${problem} the release already seen (${formatOrder(mark ?? {})})`;
+  throw refused('ROLLBACK', message, {
+    hint: hint ?? 'To go back on purpose, the publisher signs the old image again with a new sequence.',
+  });
+}

@@ -1,0 +1,107 @@
+import { type Context, warn } from '../io/context.ts';
+import type { Digest } from '../io/digest.ts';
+import { unavailable } from '../io/errors.ts';
+import { mapParallel } from '../io/parallel.ts';
+import type { Manifest } from '../oci/manifest.ts';
+import { type ReadableStore, readSmallBlob } from '../oci/store.ts';
+import { checkSignature, type GoodSignature, MAX_SIGNATURE_BYTES } from './check.ts';
+import { type Evidence, evidenceOf } from './evidence.ts';
+import { type Attachment, type Format, formatOf } from './formats/attachment.ts';
+import { asProblem, type Found, findAttached, PARALLEL_READS } from './formats/find.ts';
+import type { Trust } from './options.ts';
+import { type Quorum, type Rejection, requireFloor, requireQuorum } from './quorum.ts';
+import { loadSigners, type Signers } from './signers.ts';
+
+const MAX_WARNINGS = 5;
+
+export interface IgnoredSignature {
+  format: Format;
+  code: string;
+  reason: string;
+}
+
+export interface Verdict extends Quorum {
+  name: string;
+  digest: Digest;
+  /** The signatures that counted. */
+  signatures: GoodSignature[];
+  /** Foreign and broken ones beside them. */
+  ignored: IgnoredSignature[];
+}
+
+declare const verified: unique symbol;
+
+/** Proof that `root` is a release of `name`. Only `verifyRelease` makes one. It says nothing of the blobs. */
+export interface VerifiedRelease extends Readonly<Verdict> {
+  readonly [verified]: true;
+  readonly root: Manifest;
+  readonly evidence: Evidence;
+}
+
+type Counted = { signature: GoodSignature; attachment: Attachment };
+
+async function weigh(
+  store: ReadableStore,
+  found: Found,
+  digest: Digest,
+  signers: Signers,
+): Promise<Counted | Rejection> {
+  if ('problem' in found) return found;
+  try {
+    const attachment = { layer: found.layer, bytes: await readSmallBlob(store, found.layer, MAX_SIGNATURE_BYTES) };
+    return { attachment, signature: await checkSignature(attachment, digest, signers) };
+  } catch (error) {
+    return { format: formatOf(found.layer), problem: asProblem(error) };
+  }
+}
+
+async function weighAll(store: ReadableStore, digest: Digest, signers: Signers) {
+  const found = await findAttached(store, digest, 'sig');
+  const results = await mapParallel(found, PARALLEL_READS, (one) => weigh(store, one, digest, signers));
+  const rejected = results.filter((result) => 'problem' in result);
+  return {
+    counted: results.filter((result) => 'signature' in result),
+    rejected: rejected.filter(({ problem }) => problem.code !== 'NOT_A_SIGNATURE'),
+  };
+}
+
+async function requireProvenance(
+  _store: ReadableStore,
+  _root: Manifest,
+  { provenance }: Trust,
+  _context: Context,
+): Promise<Attachment[]> {
+  if (!provenance) return [];
+  throw unavailable('NO_PROVENANCE', 'provenance is required, and this sandseal cannot check it');
+}
+
+function reportDoubts({ signatures, ignored }: Verdict, context: Context): void {
+  const reasons = [...new Set(ignored.map(({ reason }) => reason))];
+  for (const reason of reasons.slice(0, MAX_WARNINGS)) warn(context, `a signature is ignored: ${reason}`);
+  if (signatures.some(({ named }) => !named)) {
+    warn(context, 'a signature names no repository: it vouches for the digest, but not for the name');
+  }
+}
+
+/** Checks the signatures on `root`, and its provenance if that is required. `signers` saves loading the keys again. */
+export async function verifyRelease(
+  store: ReadableStore,
+  root: Manifest,
+  trust: Trust,
+  context: Context,
+  signers?: Signers,
+): Promise<VerifiedRelease> {
+  const { digest } = root;
+  signers ??= await loadSigners(trust, context);
+  const { counted, rejected } = await weighAll(store, digest, signers);
+  const signatures = counted.map(({ signature }) => signature);
+  const quorum = requireQuorum(digest, signatures, rejected, signers);
+  requireFloor(digest, quorum.order, trust);
+  const attestations = await requireProvenance(store, root, trust, context);
+
+  const ignored = rejected.map(({ format, problem }) => ({ format, code: problem.code, reason: problem.message }));
+  const verdict = { name: signers.name, digest, ...quorum, signatures, ignored };
+  reportDoubts(verdict, context);
+  const evidence = evidenceOf(root, [...counted.map(({ attachment }) => attachment), ...attestations]);
+  return { ...verdict, root, evidence } as VerifiedRelease;
+}
