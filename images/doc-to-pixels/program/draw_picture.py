@@ -1,5 +1,7 @@
 """Draws raster pictures."""
 
+import struct
+
 from PIL import ExifTags, Image, ImageOps
 
 from failures import Exit, Failure
@@ -50,5 +52,5 @@ def write_document(path, output):
         # The frames of a TIFF are pages. Those of an animation are not.
         count = picture.n_frames if picture.format == "TIFF" else 1
         write_pages(output, count, lambda index: draw(picture, index))
-    except (OSError, SyntaxError, ValueError, EOFError, TypeError) as error:
+    except (OSError, SyntaxError, ValueError, EOFError, TypeError, LookupError, struct.error) as error:
         raise Failure(Exit.CORRUPT, f"the picture cannot be read: {error}") from error

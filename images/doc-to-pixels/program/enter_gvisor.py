@@ -1,4 +1,4 @@
-"""The image's entrypoint: runs its arguments under gVisor. There is no other way to them, so it fails closed."""
+"""The image's entrypoint: runs the converter, or the command that it is given, under gVisor and in no other way."""
 
 import json
 import subprocess
@@ -7,6 +7,7 @@ import tempfile
 
 from failures import Exit
 
+CONVERTER = ["/usr/bin/python3", "-BEs", "/opt/doc-to-pixels/convert.py"]
 # Both engines keep this writable when the root is read-only.
 WRITABLE = "/dev/shm"
 # Mount points only, made by image.toml: the guest never sees the outer /proc, /sys, /dev or runsc's state.
@@ -47,16 +48,16 @@ def run_in_gvisor(command):
     return subprocess.call(["/usr/bin/runsc", *flags, "run", f"--bundle={bundle}", "sandbox"])
 
 
-def main():
+def main(command):
     try:
-        status = run_in_gvisor(sys.argv[1:])
+        status = run_in_gvisor(command or CONVERTER)
     except OSError as error:
         print(f"gVisor could not start: {error}", file=sys.stderr)
         return Exit.OTHER
-    if status in Exit or 0 <= status < FIRST_RESERVED_STATUS:
+    if status == 0 or status in Exit or (command and 0 < status < FIRST_RESERVED_STATUS):
         return status
-    print(f"gVisor could not start, or was stopped (status {status})", file=sys.stderr)
+    print(f"gVisor could not start, or the program in it was killed (runsc gave {status})", file=sys.stderr)
     return Exit.OTHER
 
 
-sys.exit(main())
+sys.exit(main(sys.argv[1:]))

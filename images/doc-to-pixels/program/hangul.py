@@ -83,8 +83,18 @@ def hwpx_body(path):
 def read_body(path):
     try:
         return "".join(hwpx_body(path) if path.suffix == ".hwpx" else hwp_body(path))
-    except (OSError, ValueError, IndexError, struct.error, zlib.error, zipfile.BadZipFile, ElementTree.ParseError) as error:
-        raise Failure(Exit.LIBREOFFICE, f"neither LibreOffice nor the plain reader can open this Hangul file: {error}") from error
+    except (
+        OSError,
+        ValueError,
+        IndexError,
+        struct.error,
+        zlib.error,
+        zipfile.BadZipFile,
+        ElementTree.ParseError,
+    ) as error:
+        raise Failure(
+            Exit.LIBREOFFICE, f"neither LibreOffice nor the plain reader can open this Hangul file: {error}"
+        ) from error
 
 
 def has_text(body):

@@ -18,7 +18,9 @@ def from_office(path, *flags):
     if path.suffix not in (".hwp", ".hwpx"):
         flags = (*flags, "-env:BUNDLED_EXTENSIONS=file:///tmp/no-extensions")
     command = ["/usr/lib/libreoffice/program/soffice", f"-env:UserInstallation={PROFILE.as_uri()}", "--headless"]
-    status = subprocess.call([*command, *flags, "--convert-to", "pdf", "--outdir", path.parent, path], stdout=subprocess.DEVNULL)
+    status = subprocess.call(
+        [*command, *flags, "--convert-to", "pdf", "--outdir", path.parent, path], stdout=subprocess.DEVNULL
+    )
     pdf = path.with_suffix(".pdf")
     # LibreOffice exits with 0 when it cannot load a file.
     if status != 0 or not pdf.exists():

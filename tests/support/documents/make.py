@@ -20,7 +20,9 @@ WORDS = "Quarterly harvest report"
 CJK = "漢字と仮名 简体中文 한국어 문서"
 SPACES = "office:1.0 text:1.0 table:1.0 drawing:1.0 style:1.0 svg-compatible:1.0 xsl-fo-compatible:1.0".split()
 PREFIXES = "office text table draw style svg fo".split()
-XMLNS = " ".join(f'xmlns:{prefix}="urn:oasis:names:tc:opendocument:xmlns:{space}"' for prefix, space in zip(PREFIXES, SPACES))
+XMLNS = " ".join(
+    f'xmlns:{prefix}="urn:oasis:names:tc:opendocument:xmlns:{space}"' for prefix, space in zip(PREFIXES, SPACES)
+)
 STYLES = """<office:automatic-styles><style:style style:name="big" style:family="paragraph">
 <style:text-properties fo:font-size="24pt" fo:color="#b00000"/></style:style></office:automatic-styles>"""
 TEXT = f'<text:p text:style-name="big">{WORDS}</text:p><text:p>{CJK}</text:p>'
@@ -53,7 +55,11 @@ def put(name, content):
 
 
 def export(source, target, folder=OUT):
-    subprocess.run(["soffice", "--headless", "--convert-to", target, "--outdir", folder, OUT / f"report.{source}"], stdout=sys.stderr, check=True)
+    subprocess.run(
+        ["soffice", "--headless", "--convert-to", target, "--outdir", folder, OUT / f"report.{source}"],
+        stdout=sys.stderr,
+        check=True,
+    )
 
 
 def zipped(members):
@@ -81,16 +87,23 @@ def pictures():
     picture.save(OUT / "report.tiff", save_all=True, append_images=[picture])
     picture.convert("L").save(OUT / "report.pgm")
     picture.convert("L").point(lambda grey: 255 * (grey > 160), "1").save(OUT / "report.pbm")
-    put("report.svg", f'<svg xmlns="http://www.w3.org/2000/svg" width="600" height="200"><text x="20" y="60" font-size="32">{WORDS}</text><text x="20" y="140" font-size="24">{CJK}</text></svg>')
+    put(
+        "report.svg",
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="600" height="200"><text x="20" y="60" font-size="32">{WORDS}</text><text x="20" y="140" font-size="24">{CJK}</text></svg>',
+    )
 
 
 def hwpx():
     with zipfile.ZipFile(HANGUL / "empty-hwpx.hwpx") as archive:
         members = {name: archive.read(name).decode() for name in archive.namelist()}
-    members["Contents/section0.xml"] = members["Contents/section0.xml"].replace("<hp:t/>", f"<hp:t>{WORDS} {CJK}</hp:t>")
+    members["Contents/section0.xml"] = members["Contents/section0.xml"].replace(
+        "<hp:t/>", f"<hp:t>{WORDS} {CJK}</hp:t>"
+    )
     # The filter crashes without attributes that this file, of 2013, lacks. So the first tries the plain reader.
     put("report.plain-hwpx", zipped(members))
-    members["Contents/header.xml"] = members["Contents/header.xml"].replace("lash isCrooked", 'lash type="NONE" Crooked')
+    members["Contents/header.xml"] = members["Contents/header.xml"].replace(
+        "lash isCrooked", 'lash type="NONE" Crooked'
+    )
     put("report.hwpx", zipped(members))
 
 
@@ -132,9 +145,12 @@ def faults():
 
 OUT.mkdir()
 for extension, (media_type, element, body) in SOURCES.items():
-    put(f"report.{extension}", f"""<?xml version="1.0" encoding="UTF-8"?>
+    put(
+        f"report.{extension}",
+        f"""<?xml version="1.0" encoding="UTF-8"?>
 <office:document {XMLNS} office:version="1.3" office:mimetype="application/vnd.oasis.opendocument.{media_type}">
-{STYLES}<office:body><office:{element}>{body}</office:{element}></office:body></office:document>""")
+{STYLES}<office:body><office:{element}>{body}</office:{element}></office:body></office:document>""",
+    )
 export("fodt", "docx")
 if "--all" in sys.argv:
     for source, targets in EXPORTS.items():

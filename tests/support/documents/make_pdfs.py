@@ -71,12 +71,22 @@ subprocess.run(["exiftool", "-q", "-q", "-all=", "-overwrite_original", OUT / "e
 
 signed = document()
 signature = Dictionary(Type=Name.Sig, ByteRange=[0, 1, 2, 3], Contents=AUTHOR, Name=AUTHOR)
-signed.Root.AcroForm = Dictionary(SigFlags=3, Fields=[signed.make_indirect(Dictionary(FT=Name.Sig, T="Approval", V=signature))])
+signed.Root.AcroForm = Dictionary(
+    SigFlags=3, Fields=[signed.make_indirect(Dictionary(FT=Name.Sig, T="Approval", V=signature))]
+)
 signed.save(OUT / "signed.pdf")
 
 embedding = document()
 embedding.attachments["photo.jpg"] = pikepdf.AttachedFileSpec(embedding, photograph(), filename="photo.jpg")
-picture = embedding.make_stream(photograph(), Subtype=Name.Image, Filter=Name.DCTDecode, Width=8, Height=8, BitsPerComponent=8, ColorSpace=Name.DeviceRGB)
+picture = embedding.make_stream(
+    photograph(),
+    Subtype=Name.Image,
+    Filter=Name.DCTDecode,
+    Width=8,
+    Height=8,
+    BitsPerComponent=8,
+    ColorSpace=Name.DeviceRGB,
+)
 embedding.pages[0].Resources.XObject = Dictionary(Picture=picture)
 save("embedding.pdf", embedding)
 
