@@ -47,7 +47,7 @@ function claimsOf(certificate: X509Certificate): CertificateClaims {
 export function verifySigningCertificate(
   der: Buffer,
   times: Date[],
-  root: TrustedRoot,
+  { root, tlog }: { root: TrustedRoot; tlog: boolean },
 ): { key: KeyObject; signer: VerifiedSigner & { kind: 'identity' } } {
   if (times.length === 0) {
     throw refused('NO_TRUSTED_TIME', 'nothing shows that the signature was made while its certificate was valid', {
@@ -65,7 +65,9 @@ export function verifySigningCertificate(
         throw new Error('a certificate brings its own key');
       },
     });
-    if (scts.length === 0) throw new Error('no certificate transparency log has seen it');
+    // A private Sigstore, such as GitHub's for private repositories, may run no log of either kind.
+    const runsNoLogs = !tlog && root.ctlogs.length === 0;
+    if (scts.length === 0 && !runsNoLogs) throw new Error('no certificate transparency log has seen it');
     const identity = signer.identity?.subjectAlternativeName;
     const issuer = signer.identity?.extensions?.issuer;
     if (!identity || !issuer) throw new Error('it names no identity or no issuer');

@@ -1,8 +1,9 @@
 import { invalid, messageOf, refused } from '../../io/errors.ts';
 import type { IdentityOptions } from '../options.ts';
+import type { CertificateClaims } from './signed.ts';
 
 /** Throws `WRONG_SIGNER` unless a verified certificate's identity and issuer are trusted. */
-export type IdentityCheck = (signer: { identity: string; issuer: string }) => void;
+export type IdentityCheck = (signer: { identity: string; issuer: string; claims: CertificateClaims }) => void;
 
 function wholeMatch(pattern: string): RegExp {
   try {

@@ -22,7 +22,9 @@ function findLog(entry: LogEntry, times: Date[], root: TrustedRoot): TrustedLog 
       hint: "Run `sandseal trusted-root refresh`, or name a private log's root with --trusted-root.",
     });
   }
-  const log = logs.find(({ validFor }) => times.every((time) => validFor.start <= time && time <= validFor.end));
+  // An entry that nobody has dated may be from today, so a retired key cannot vouch for it.
+  const dates = times.length > 0 ? times : [new Date()];
+  const log = logs.find(({ validFor }) => dates.every((date) => validFor.start <= date && date <= validFor.end));
   if (!log) throw badEntry(`is from a time at which the key of the log ${id} was not valid`);
   return log;
 }

@@ -16,6 +16,12 @@ export function hashOf(message: Message, algorithm: HashName): Buffer | undefine
 }
 
 export async function signatureMatches(key: KeyObject, message: Message, signature: Buffer): Promise<boolean> {
-  if (!('bytes' in message)) return false;
-  return hashesFor(key).some((hash) => verify(hash, message.bytes, key, signature));
+  const hashes = hashesFor(key);
+  if (!('bytes' in message)) {
+    const { algorithm, hash } = message;
+    return hashes.includes(algorithm) && (await import('./prehashed.ts')).signsHash(key, algorithm, hash, signature);
+  }
+  if (hashes.some((hash) => verify(hash, message.bytes, key, signature))) return true;
+  if (key.asymmetricKeyType !== 'ed25519') return false;
+  return (await import('./prehashed.ts')).signsWithEd25519ph(key, message.bytes, signature);
 }

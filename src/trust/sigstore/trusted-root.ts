@@ -1,13 +1,12 @@
 import { createHash, createPublicKey, type KeyObject } from 'node:crypto';
-import { join } from 'node:path';
 import * as v from 'valibot';
-import { type Context, envOf, homeDir } from '../../io/context.ts';
+import { type Context, envOf } from '../../io/context.ts';
 import { invalid } from '../../io/errors.ts';
-import { readTextFile, statIfExists } from '../../io/files.ts';
+import { readTextFile } from '../../io/files.ts';
 import { parseJson } from '../../io/json.ts';
-import { packageFile } from '../../io/package-files.ts';
 import { validate } from '../../io/validate.ts';
 import { Base64, listOf, Time } from './protobuf-json.ts';
+import { currentRootSource } from './root-source.ts';
 
 export const MAX_TRUSTED_ROOT_BYTES = 1024 * 1024;
 const MAX_SERVICES = 256;
@@ -99,8 +98,8 @@ function toAuthority({ uri, certChain, validFor }: v.InferOutput<typeof Authorit
   return { uri, certificates: certChain.certificates.map(({ rawBytes }) => rawBytes), validFor: toValidity(validFor) };
 }
 
-export async function readTrustedRoot(file: string): Promise<TrustedRoot> {
-  const root = validate(RootSchema, parseJson(await readTextFile(file, MAX_TRUSTED_ROOT_BYTES), file), file);
+export function parseTrustedRoot(text: string, file: string): TrustedRoot {
+  const root = validate(RootSchema, parseJson(text, file), file);
   return {
     file,
     tlogs: toLogs(root.tlogs, file),
@@ -110,15 +109,15 @@ export async function readTrustedRoot(file: string): Promise<TrustedRoot> {
   };
 }
 
+export async function readTrustedRoot(file: string): Promise<TrustedRoot> {
+  return parseTrustedRoot(await readTextFile(file, MAX_TRUSTED_ROOT_BYTES), file);
+}
+
 async function readRekorKey(file: string): Promise<TrustedLog> {
   const publicKey = logKey(await readTextFile(file, MAX_TRUSTED_ROOT_BYTES), `${file} (SIGSTORE_REKOR_PUBLIC_KEY)`);
   const der = publicKey.export({ type: 'spki', format: 'der' });
   return { baseURL: '', logID: createHash('sha256').update(der).digest(), publicKey, validFor: ALWAYS };
 }
-
-export const shippedFolder = () => packageFile('data/sigstore');
-export const refreshedFolder = (context: Context) => join(homeDir(context), 'sigstore');
-export const ROOT_FILE = 'trusted_root.json';
 
 /**
  * The file that is named, as it is. Else the refreshed copy or the shipped one, where SIGSTORE_REKOR_PUBLIC_KEY takes
@@ -126,8 +125,7 @@ export const ROOT_FILE = 'trusted_root.json';
  */
 export async function loadTrustedRoot(options: { trustedRoot?: string }, context: Context): Promise<TrustedRoot> {
   if (options.trustedRoot !== undefined) return readTrustedRoot(options.trustedRoot);
-  const refreshed = join(refreshedFolder(context), ROOT_FILE);
-  const root = await readTrustedRoot((await statIfExists(refreshed)) ? refreshed : join(shippedFolder(), ROOT_FILE));
+  const root = await readTrustedRoot((await currentRootSource(context)).file);
   const rekorKey = envOf(context).SIGSTORE_REKOR_PUBLIC_KEY;
   return rekorKey ? { ...root, tlogs: [await readRekorKey(rekorKey)] } : root;
 }
