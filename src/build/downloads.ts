@@ -7,17 +7,14 @@ import { displayUrl } from '../io/http/response.ts';
 import { mapParallel } from '../io/parallel.ts';
 import { limitBytes } from '../io/streams.ts';
 import { writeVerifiedFile } from '../io/verified-file.ts';
-import { parsePlatform, platformDistance } from '../oci/platform.ts';
 import type { Download } from './rootfs/spec-files.ts';
 import type { ImageSpec } from './spec.ts';
 
 export const MAX_DOWNLOAD_BYTES = 8_000_000_000;
 const PARALLEL_DOWNLOADS = 4;
 
-/** The spec's downloads for one platform, from the cache or checked into it. */
-export function fetchDownloads(spec: ImageSpec, platform: string, context: Context): Promise<Download[]> {
-  const isWanted = (only = platform) => platformDistance(parsePlatform(platform), parsePlatform(only)) === 0;
-  const requests = spec.download.filter((request) => isWanted(request.platform));
+/** From the cache, or checked into it. */
+export function fetchDownloads(requests: ImageSpec['download'], context: Context): Promise<Download[]> {
   return mapParallel(requests, PARALLEL_DOWNLOADS, async (request) => {
     const file = join(cacheDir(context), 'downloads', request.sha256);
     const digest: Digest = `sha256:${request.sha256}`;

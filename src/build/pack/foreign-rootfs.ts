@@ -7,8 +7,10 @@ import { normalize } from '../rootfs/normalize.ts';
 import { readRootfs } from '../rootfs/read-rootfs.ts';
 import { FileTree } from '../rootfs/tree.ts';
 import { DEFAULT_LAYER_BUDGET } from '../spec.ts';
-import { type ImageSettings, packImage } from './image.ts';
+import { type ImageSettings, writeImage } from './image.ts';
 import { planLayers } from './layer-plan.ts';
+import { splitIntoLayers } from './layers.ts';
+import { packLayers } from './packer.ts';
 
 /** Marks each file with the source package that dpkg's database names for it. Returns the files' sizes. */
 async function assignToSources(tree: FileTree): Promise<{ source: string; size: number }[]> {
@@ -43,5 +45,5 @@ export async function packRootfs(
   // They hold the times that the font folders had, and nothing can be run here to make them again.
   tree.prune((path) => /^var\/cache\/fontconfig\/.+\.cache-\d+$/.test(path));
   await normalize(tree, timesSeen);
-  return packImage(tree, plan, settings, cache, context);
+  return writeImage(await packLayers(splitIntoLayers(tree, plan), cache, context), settings, cache);
 }

@@ -1,18 +1,14 @@
-// From a file system to one platform's image, in the cache's store.
-import type { Context } from '../../io/context.ts';
+// The config and manifest of one platform's image, in the cache's store.
 import { sortedJson } from '../../io/json.ts';
 import { sourceOf } from '../../io/streams.ts';
 import { describeBlob, type ImageManifest, type Manifest, MEDIA_TYPES, makeManifest } from '../../oci/manifest.ts';
 import { parsePlatform } from '../../oci/platform.ts';
 import { ANNOTATIONS, originAnnotations } from '../annotations.ts';
 import type { BuildCache } from '../cache.ts';
-import type { FileTree } from '../rootfs/tree.ts';
 import type { ImageSpec } from '../spec.ts';
-import type { LayerPlan } from './layer-plan.ts';
-import { splitIntoLayers } from './layers.ts';
-import { packLayers } from './packer.ts';
+import type { PackedLayer } from './packer.ts';
 
-export const DEFAULT_PATH = 'PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
+const DEFAULT_PATH = 'PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
 
 export interface ImageSettings {
   platform: string;
@@ -29,14 +25,11 @@ export function runtimeConfig({ config }: ImageSpec): ImageSettings['config'] {
   return { Entrypoint: entrypoint, Cmd: cmd, Env, User: user, WorkingDir: workdir, Labels: labels };
 }
 
-export async function packImage(
-  tree: FileTree,
-  plan: LayerPlan,
+export async function writeImage(
+  layers: PackedLayer[],
   { platform, date, source, config }: ImageSettings,
   cache: BuildCache,
-  context: Context,
 ): Promise<Manifest<ImageManifest>> {
-  const layers = await packLayers(splitIntoLayers(tree, plan), cache, context);
   const configBytes = Buffer.from(
     sortedJson({
       ...parsePlatform(platform),

@@ -25,7 +25,7 @@ export interface PackedLayer {
   diffId: Digest;
 }
 
-const RecordSchema = v.object({ digest: DigestSchema, size: v.number(), diffId: DigestSchema });
+export const LayerRecordSchema = v.object({ digest: DigestSchema, size: v.number(), diffId: DigestSchema });
 
 /** Identifies a layer's tar, and gives its size, without reading a file. */
 export function fingerprintOf(entries: Layer['entries']): { fingerprint: string; tarSize: number } {
@@ -45,7 +45,7 @@ export function tarOf(entries: Layer['entries']): AsyncGenerator<Uint8Array> {
 
 async function packLayer({ name, entries }: Layer, pool: GzipPool, cache: BuildCache, context: Context) {
   const { fingerprint, tarSize } = fingerprintOf(entries);
-  const known = await cache.recall({ layer: fingerprint }, RecordSchema);
+  const known = await cache.recall({ layer: fingerprint }, LayerRecordSchema);
   if (known && (await cache.hasIntact(known))) return { name, ...known };
 
   const [plain, packed] = [new Digester(), new Digester()];

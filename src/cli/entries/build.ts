@@ -1,3 +1,5 @@
-import type { CommandEntry } from '../command-entry.ts';
+import { type CommandEntry, leaf } from '../command-entry.ts';
 
-export const commands: CommandEntry[] = [];
+export const commands: CommandEntry[] = [
+  leaf('build', 'build an image from its lock, bit for bit', () => import('../commands/build.ts')),
+];

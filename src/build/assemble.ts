@@ -1,0 +1,83 @@
+// From unpacked packages to one platform's compressed layers.
+import type { EngineKind } from '../engine/engine.ts';
+import { type Context, step } from '../io/context.ts';
+import type { BuildCache } from './cache.ts';
+import type { LayerPlan } from './pack/layer-plan.ts';
+import { splitIntoLayers } from './pack/layers.ts';
+import { type PackedLayer, packLayers } from './pack/packer.ts';
+import { Accounts } from './rootfs/accounts.ts';
+import { exclusionTest, type PathTest } from './rootfs/exclude.ts';
+import { packageTree } from './rootfs/package-tree.ts';
+import { addSpecFiles, type Download } from './rootfs/spec-files.ts';
+import { FileTree, FROM_SPEC, GENERATED } from './rootfs/tree.ts';
+import { addBasics, addDpkgDatabase } from './rootfs/unconfigured.ts';
+import { runScripts } from './scripts/run-scripts.ts';
+import type { ImageSource } from './spec.ts';
+import type { UnpackedPackage } from './unpack.ts';
+
+export interface Ingredients {
+  source: ImageSource;
+  platform: string;
+  packages: UnpackedPackage[];
+  downloads: Download[];
+  plan: LayerPlan;
+  /** Absent for `scripts = false`. */
+  engine: EngineKind | undefined;
+}
+
+function withoutExcluded(tree: FileTree, isExcluded: PathTest): FileTree {
+  const kept = new FileTree(tree);
+  kept.prune((path, node) => node.origin !== FROM_SPEC && isExcluded(path));
+  return kept;
+}
+
+/** Scripts use one core and change few shipped files, so the other cores compress the packages' layers meanwhile. */
+async function whilePacking<T>(
+  tree: FileTree,
+  plan: LayerPlan,
+  cache: BuildCache,
+  context: Context,
+  work: () => Promise<T>,
+) {
+  const stop = new AbortController();
+  const signal = AbortSignal.any([stop.signal, ...(context.signal ? [context.signal] : [])]);
+  const layers = splitIntoLayers(tree, plan).filter(({ name }) => name !== GENERATED);
+  // It only fills the cache. A failure that matters comes again in the real packing.
+  const packing = packLayers(layers, cache, { ...context, signal, onProgress: undefined }).catch(() => {});
+  try {
+    return await work();
+  } catch (error) {
+    stop.abort();
+    throw error;
+  } finally {
+    await packing;
+  }
+}
+
+async function withoutScripts(tree: FileTree, { source, packages, downloads }: Ingredients): Promise<FileTree> {
+  addDpkgDatabase(tree, packages);
+  addBasics(tree);
+  await addSpecFiles(tree, source, downloads);
+  return tree;
+}
+
+export async function assembleLayers(
+  ingredients: Ingredients,
+  cache: BuildCache,
+  context: Context,
+): Promise<PackedLayer[]> {
+  const { source, packages, plan, engine } = ingredients;
+  const shipped = packageTree(packages);
+  const isExcluded = exclusionTest(source.spec.debian.exclude, shipped);
+  const whole = engine
+    ? await whilePacking(withoutExcluded(shipped, isExcluded), plan, cache, context, () =>
+        runScripts({ ...ingredients, engine, shipped, isExcluded, scratch: cache.scratch }, context),
+      )
+    : await withoutScripts(shipped, ingredients);
+  const tree = withoutExcluded(whole, isExcluded);
+  // An engine would find out only when the image is run.
+  (await Accounts.read(tree)).ownerOf(source.spec.config.user);
+
+  step(context, 'Packing layers');
+  return packLayers(splitIntoLayers(tree, plan), cache, context);
+}

@@ -1,0 +1,76 @@
+// Has the image's own dpkg install the packages.
+import { type Context, step } from '../../io/context.ts';
+import { invalid } from '../../io/errors.ts';
+import { streamFile } from '../../io/files.ts';
+import { type TarInput, writeTar } from '../../io/tar/write.ts';
+import { countOf } from '../../io/text.ts';
+import { FIXED_TIME } from '../format.ts';
+import type { UnpackedPackage } from '../unpack.ts';
+import { type BuildContainer, endOfLog, type Run } from './build-container.ts';
+import type { InstallOrder } from './install-order.ts';
+
+export const WORK_FOLDER = '.sandseal';
+const AR_MAGIC = '!<arch>\n';
+// --force-depends: the order is ours, and in the essential set and in cycles no order satisfies dpkg.
+const DPKG = ['dpkg', '--force-depends', '--force-unsafe-io', '--force-confnew', '--no-debsig', '--abort-after=1'];
+
+const debPath = ({ name }: UnpackedPackage) => `${WORK_FOLDER}/${name}.deb`;
+
+function arHeader(name: string, size: number): string {
+  return `${name.padEnd(16)}${'0'.padEnd(12)}${'0'.padEnd(6).repeat(2)}${'100644'.padEnd(8)}${String(size).padEnd(10)}\`\n`;
+}
+
+/** The package without its compression, which we have undone once already and dpkg would undo on one core. */
+function plainDeb(unpacked: UnpackedPackage): TarInput {
+  const { controlTar: control, dataTar: data } = unpacked;
+  const start = `${AR_MAGIC}${arHeader('debian-binary', 4)}2.0\n${arHeader('control.tar', control.size)}`;
+  const middle = `${'\n'.repeat(control.size % 2)}${arHeader('data.tar', data.size)}`;
+  const end = '\n'.repeat(data.size % 2);
+  async function* body() {
+    yield Buffer.from(start);
+    yield* streamFile(control.file);
+    yield Buffer.from(middle);
+    yield* streamFile(data.file);
+    yield Buffer.from(end);
+  }
+  const size = start.length + control.size + middle.length + data.size + end.length;
+  const header = {
+    path: debPath(unpacked),
+    type: 'file',
+    size,
+    mode: 0o644,
+    uid: 0,
+    gid: 0,
+    mtime: FIXED_TIME,
+  } as const;
+  return { header, body: body() };
+}
+
+function scriptFailure({ log }: Run) {
+  const name = /^dpkg: error processing (?:package |archive \S*\/)(\S+?)(?:\.deb)? \(/m.exec(log)?.[1];
+  return invalid(
+    'SCRIPT_FAILED',
+    `${name ? `the package ${name}` : 'a package'} failed to install:\n${endOfLog(log)}`,
+    {
+      hint: 'Scripts run with no network and no services. Run it again with -v for the whole log.',
+    },
+  );
+}
+
+export async function installPackages(
+  container: BuildContainer,
+  { essential, rounds }: InstallOrder<UnpackedPackage>,
+  context: Context,
+): Promise<void> {
+  const send = (packages: UnpackedPackage[]) =>
+    container.mustRun('store the packages', ['tar', '-x', '-b', '2048', '-f', '-'], writeTar(packages.map(plainDeb)));
+  const install = async (packages: UnpackedPackage[]) => {
+    const run = await container.run([...DPKG, '--install', ...packages.map((one) => `/${debPath(one)}`)]);
+    if (run.status !== 0) throw scriptFailure(run);
+  };
+
+  step(context, `Installing ${countOf(essential.length + rounds.flat().length, 'package')}`);
+  await send(essential);
+  await Promise.all([install(essential), send(rounds.flat())]);
+  for (const round of rounds) await install(round);
+}

@@ -1,0 +1,135 @@
+// The file system of an image with `scripts = true`.
+import { randomUUID } from 'node:crypto';
+import { join } from 'node:path';
+import type { EngineKind } from '../../engine/engine.ts';
+import { type Context, step } from '../../io/context.ts';
+import { invalid } from '../../io/errors.ts';
+import { writeFileAtomic } from '../../io/files.ts';
+import type { ByteString } from '../../io/tar/entry.ts';
+import { FIXED_TIME } from '../format.ts';
+import { entriesOf } from '../pack/layers.ts';
+import { tarOf } from '../pack/packer.ts';
+import { ACCOUNT_FILES } from '../rootfs/accounts.ts';
+import type { PathTest } from '../rootfs/exclude.ts';
+import { normalize } from '../rootfs/normalize.ts';
+import { packageTree } from '../rootfs/package-tree.ts';
+import { ENGINE_PATHS, readRootfs } from '../rootfs/read-rootfs.ts';
+import { addSpecFiles, type Download } from '../rootfs/spec-files.ts';
+import { directoryNode, type FileNode, FileTree, FROM_SPEC, fileNode, symlinkNode } from '../rootfs/tree.ts';
+import { addBasics } from '../rootfs/unconfigured.ts';
+import type { ImageSource } from '../spec.ts';
+import type { UnpackedPackage } from '../unpack.ts';
+import { type BuildContainer, endOfLog, withBuildContainer } from './build-container.ts';
+import { installPackages, WORK_FOLDER } from './dpkg.ts';
+import { installOrder } from './install-order.ts';
+
+export interface ScriptedBuild {
+  engine: EngineKind;
+  platform: string;
+  source: ImageSource;
+  packages: UnpackedPackage[];
+  /** The packages' files. The spec's are added to it. */
+  shipped: FileTree;
+  downloads: Download[];
+  isExcluded: PathTest;
+  scratch: string;
+}
+
+const CONTAINER = 'the build container';
+const NO_SERVICES = 'usr/sbin/policy-rc.d';
+
+/** The engine's files cannot be unmounted, but they can be made to say nothing of the host. */
+const PREPARE = `
+  rm -f /.dockerenv /etc/mtab
+  { : >/etc/resolv.conf; echo localhost >/etc/hostname; echo '127.0.0.1 localhost' >/etc/hosts; } 2>/dev/null || true`;
+
+/** A font cache is valid only for the times that its folders had. Its input is the excluded fonts. */
+const REGENERATE_CACHES = `
+  xargs -0 -r rm -rf --
+  if command -v ldconfig >/dev/null; then ldconfig; fi
+  if command -v fc-cache >/dev/null; then
+    rm -f /var/cache/fontconfig/*.cache-*
+    find / -xdev -type d ! -path /proc ! -path /sys ! -path /dev -exec touch -d @${FIXED_TIME} {} + 2>/dev/null || true
+    fc-cache --system-only --force
+  fi`;
+
+const tarOfFiles = (files: Iterable<[ByteString, FileNode]>) =>
+  tarOf(entriesOf(new Map([...files].filter(([path]) => !ENGINE_PATHS.test(path)))));
+
+function seedOf(essential: UnpackedPackage[]): FileTree {
+  const seed = packageTree(essential);
+  if (!seed.has('usr/bin/dpkg')) {
+    throw invalid('NO_DPKG', 'scripts = true needs dpkg, and the locked packages do not have it', {
+      hint: "Add one of Debian's main suites to debian.suites, or set scripts = false.",
+    });
+  }
+  const put = (path: string, node: FileNode) => seed.put(path, node, CONTAINER);
+  // Without /etc/passwd dpkg knows no owner by name, and podman makes one up.
+  addBasics(seed);
+  put('var/lib/dpkg/status', fileNode(''));
+  put(NO_SERVICES, fileNode('#!/bin/sh\nexit 101\n', 0o755));
+  put(WORK_FOLDER, directoryNode());
+  // base-files needs awk before the script that makes this link has run.
+  const awk = ['mawk', 'gawk', 'original-awk'].find((name) => seed.has(`usr/bin/${name}`));
+  if (awk) put('usr/bin/awk', symlinkNode(awk));
+  return seed;
+}
+
+async function addToContainer(container: BuildContainer, build: ScriptedBuild, context: Context): Promise<void> {
+  const { source, shipped, downloads } = build;
+  const tarFile = join(build.scratch, randomUUID());
+  const tar = container.output('read the accounts', ['tar', '-c', '--ignore-failed-read', '-f', '-', ...ACCOUNT_FILES]);
+  await writeFileAtomic(tarFile, tar, { durable: false });
+  const { tree: accounts } = await readRootfs(tarFile, new FileTree(), context);
+  for (const [path, node] of accounts) if (node.type === 'file') shipped.put(path, node, CONTAINER);
+  const added = await addSpecFiles(shipped, source, downloads);
+  const extract = ['tar', '-x', '--numeric-owner', '--keep-directory-symlink', '-f', '-'];
+  if (added.size > 0) await container.mustRun("add the spec's files", extract, tarOfFiles(added));
+}
+
+async function runSteps(container: BuildContainer, { spec }: ImageSource, context: Context): Promise<void> {
+  for (const [index, { run }] of spec.step.entries()) {
+    const title = `${index + 1} of ${spec.step.length} (${run.join(' ').replace(/\s+/g, ' ').slice(0, 80)})`;
+    step(context, `Step ${title}`);
+    const { status, log } = await container.run(run);
+    if (status === 0) continue;
+    throw invalid('STEP_FAILED', `step ${title} ended with status ${status}:\n${endOfLog(log)}`, {
+      hint: 'Steps run as root, with no network and no shell. Run it again with -v for the whole log.',
+    });
+  }
+}
+
+export async function runScripts(build: ScriptedBuild, context: Context): Promise<FileTree> {
+  const { engine, platform, shipped, isExcluded } = build;
+  const order = installOrder(build.packages);
+  const seed = seedOf(order.essential);
+  const tarFile = join(build.scratch, randomUUID());
+  const { reading } = await withBuildContainer(
+    { engine, platform, seed: tarOfFiles(seed) },
+    context,
+    async (container) => {
+      await container.mustRun('prepare', ['sh', '-ec', PREPARE]);
+      await installPackages(container, order, context);
+      const ours = shipped.has(NO_SERVICES) ? [WORK_FOLDER] : [WORK_FOLDER, NO_SERVICES];
+      await container.mustRun('clean up', ['rm', '-rf', ...ours]);
+      await addToContainer(container, build, context);
+      await runSteps(container, build.source, context);
+      const fonts = excludedFonts(shipped, isExcluded);
+      await container.mustRun('regenerate caches', ['sh', '-ec', REGENERATE_CACHES], [Buffer.from(fonts, 'latin1')]);
+      await container.export(tarFile);
+      // Read while the engine removes the container.
+      const reading = readRootfs(tarFile, shipped, context);
+      reading.catch(() => {});
+      return { reading };
+    },
+  );
+  const { tree, timesSeen } = await reading;
+  await normalize(tree, timesSeen);
+  return tree;
+}
+
+function excludedFonts(shipped: FileTree, isExcluded: PathTest): ByteString {
+  const left = new FileTree(shipped);
+  left.prune((path, node) => path.includes('/fonts/') && node.origin !== FROM_SPEC && isExcluded(path));
+  return [...shipped.keys()].flatMap((path) => (left.has(path) ? [] : [`${path}\0`])).join('');
+}
