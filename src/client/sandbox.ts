@@ -1,20 +1,28 @@
-import type { Container, ContainerOptions } from '../engine/container.ts';
+import { Container, type ContainerOptions } from '../engine/container.ts';
 import type { EngineKind } from '../engine/engine.ts';
 import type { Context } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
-import { unavailable } from '../io/errors.ts';
-import type { ImageOptions } from '../trust/options.ts';
+import { isRecord } from '../io/json.ts';
+import { resolveTarget } from './target.ts';
+import { notInstalled, type VerifyLocalOptions, verifyInstalled } from './verify-local.ts';
 
-/** An installed image that has just been verified. */
+/** An installed image that has just been verified. Open it again after an upgrade, which removes the old image. */
 export interface Sandbox {
   name: string;
   digest: Digest;
   engine: EngineKind;
+  imageId: string;
   /** Starts a fresh, locked-down container from the verified id. Any number may run at once. */
   start(options?: ContainerOptions): Container;
 }
 
 /** Verifies the installed image, as `verifyLocal` does, and returns the means to run it. Opens no connection. */
-export async function openSandbox(_options: ImageOptions = {}, _context: Context = {}): Promise<Sandbox> {
-  throw unavailable('NOT_INSTALLED', 'no image is installed');
+export async function openSandbox(options: VerifyLocalOptions = {}, context: Context = {}): Promise<Sandbox> {
+  const target = await resolveTarget(options, { ...context, offline: true });
+  const { result, image } = await verifyInstalled(target, { full: options.full, purpose: `running ${target.name}` });
+  const { name, digest, engine, imageId } = result;
+  if (engine === 'none' || !imageId) throw notInstalled(name);
+  const { config } = image.config;
+  const runnable = { engine, id: imageId, user: isRecord(config) ? String(config.User ?? '') : undefined };
+  return { name, digest, engine, imageId, start: (settings = {}) => new Container(runnable, settings, context) };
 }

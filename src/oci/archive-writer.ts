@@ -1,8 +1,9 @@
 import type { Bytes } from '../io/streams.ts';
-import type { TarHeader } from '../io/tar/entry.ts';
+import { BLOCK_BYTES, paddingFor, type TarHeader } from '../io/tar/entry.ts';
 import { type TarInput, writeTar } from '../io/tar/write.ts';
 import { blobPath, LAYOUT_MARKER, REF_NAME } from './layout-reader.ts';
 import {
+  type Annotations,
   blobsOf,
   type Descriptor,
   describeManifest,
@@ -54,18 +55,39 @@ export function writeArchive(members: ArchiveMember[], prefix = './'): AsyncGene
   return writeTar(entries());
 }
 
-/** One image as both `podman load` and `docker load` take it, under the name `repoTag` if there is one. */
+/** The size of the tar that `writeArchive` makes of these members, if no two have one name. */
+export function archiveSize(members: ArchiveMember[]): number {
+  const framed = members.reduce((sum, { size }) => sum + BLOCK_BYTES + size + paddingFor(size), 0);
+  // Two folders, the layout marker with its header, and the end mark.
+  return framed + 6 * BLOCK_BYTES;
+}
+
+/** The annotations by which podman and containerd name the image that they load. */
+export function engineNames(repoTag: string): Annotations {
+  return { [REF_NAME]: repoTag, 'io.containerd.image.name': repoTag };
+}
+
+/**
+ * One image as both `podman load` and `docker load` take it, under the name `repoTag` if there is one. The layers in
+ * `held` are left out: an engine does not look for those that it has.
+ */
 export function engineArchive(
   store: ReadableStore,
   image: Manifest<ImageManifest>,
   repoTag?: string,
+  held: Descriptor[] = [],
 ): AsyncGenerator<Uint8Array> {
-  const annotations = repoTag ? { [REF_NAME]: repoTag, 'io.containerd.image.name': repoTag } : undefined;
+  const annotations = repoTag ? engineNames(repoTag) : undefined;
   const members = [
     fileMember('index.json', makeIndex([{ ...describeManifest(image), annotations }]).bytes),
     dockerManifestMember(image, repoTag),
     manifestMember(image),
-    ...blobsOf(image).map((blob) => blobMember(store, blob)),
+    ...blobsWithout(image, held).map((blob) => blobMember(store, blob)),
   ];
   return writeArchive(members, '');
+}
+
+export function blobsWithout(image: Manifest<ImageManifest>, layers: Descriptor[]): Descriptor[] {
+  const omitted = new Set(layers.map((layer) => layer.digest));
+  return blobsOf(image).filter((blob) => !omitted.has(blob.digest));
 }

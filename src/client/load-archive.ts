@@ -1,0 +1,70 @@
+import { type Context, step } from '../io/context.ts';
+import { hasCode, refused } from '../io/errors.ts';
+import { selectPlatform } from '../oci/image.ts';
+import { blobsOf, type Descriptor } from '../oci/manifest.ts';
+import { hostPlatform } from '../oci/platform.ts';
+import { missingBlob } from '../oci/store.ts';
+import { withTarFile } from '../oci/tar-file.ts';
+import type { ImageOptions } from '../trust/options.ts';
+import { checkBlobs, type ReleaseArchive, readArchive } from './archive/read.ts';
+import { install } from './install.ts';
+import { chainOf, verifyChain, withPlatformEvidence } from './release-image.ts';
+import type { InstallResult } from './results.ts';
+import { resolveTarget, type Target } from './target.ts';
+
+export interface LoadArchiveOptions extends ImageOptions {
+  /** A tar, plain or compressed with gzip, zstd or xz. */
+  file: string;
+  /** Take a release that is older than one seen before. It must still be signed. */
+  force?: boolean;
+}
+
+/** The name that an archive claims may choose among the images of `sandseal.toml`, but is never trusted by itself. */
+async function targetFor(
+  { store, contents }: ReleaseArchive,
+  options: ImageOptions,
+  context: Context,
+): Promise<Target> {
+  try {
+    return await resolveTarget(options, context);
+  } catch (error) {
+    if (!contents || !hasCode(error, 'AMBIGUOUS_IMAGE')) throw error;
+    const target = await resolveTarget({ ...options, name: options.name ?? contents.name }, context);
+    if (target.alias) return target;
+    throw refused('WRONG_NAME', `${store.location} holds ${target.name}, which sandseal.toml does not list`);
+  }
+}
+
+/** A full archive must be whole. One made with `--since` may leave out what the store has. */
+async function requireBlobs({ store, contents }: ReleaseArchive, all: Descriptor[], missing: Descriptor[]) {
+  for (const blob of contents?.since ? missing : all) {
+    if (await store.hasBlob(blob)) continue;
+    if (!contents?.since) throw missingBlob(store, blob.digest);
+    const needs = `needs the release ${contents.since}: the layer ${blob.digest} is neither in it nor installed`;
+    throw refused('BASE_MISSING', `${store.location} is an update that ${needs}`, {
+      hint: 'Load that release first, or use an archive that was made without --since.',
+    });
+  }
+}
+
+/** Installs the release in an archive, with the checks of an upgrade. Opens no connection. */
+export function loadArchive(options: LoadArchiveOptions, outer: Context = {}): Promise<InstallResult> {
+  const { file, force } = options;
+  return withTarFile(file, {}, outer, async (tar) => {
+    const archive = await readArchive(tar, file);
+    const { store, listed, contents } = archive;
+    const target = await targetFor(archive, options, { ...outer, offline: true });
+    const { context } = target;
+    step(context, `Checking ${file}`);
+    const forThisMachine = await selectPlatform(store, listed, hostPlatform());
+    const verified = await verifyChain(store, contents?.chain ?? chainOf(forThisMachine), target);
+    return install(await withPlatformEvidence(store, verified, target), store, target, {
+      force,
+      rollbackHint: 'Use a newer archive. To go back on purpose, add --force.',
+      async inspect(missing) {
+        await requireBlobs(archive, blobsOf(verified.image.manifest), missing);
+        await checkBlobs(tar, file, missing, context);
+      },
+    });
+  });
+}

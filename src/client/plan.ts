@@ -1,0 +1,87 @@
+// What installing a release would change, and whether its order allows it.
+import type { EngineKind } from '../engine/engine.ts';
+import type { Digest } from '../io/digest.ts';
+import { statIfExists } from '../io/files.ts';
+import { partialPath } from '../io/verified-file.ts';
+import { blobsOf, type Descriptor } from '../oci/manifest.ts';
+import { formatPlatform } from '../oci/platform.ts';
+import { compareOrder, type Order, raiseMark, requireNotOlder } from '../trust/order.ts';
+import { engineToUse } from './engine-copy.ts';
+import { LocalStore } from './local-store.ts';
+import { chainOf, evidenceListing, type ReleaseImage, smallBlobsOf, totalSize } from './release-image.ts';
+import { manifestOf, readState, type State } from './state.ts';
+import type { Target } from './target.ts';
+
+export interface PlanOptions {
+  /** Take a release that is older than the mark. The mark stays. */
+  force?: boolean;
+  /** Store the evidence and leave the layers where they are. */
+  evidenceOnly?: boolean;
+  /** What to do about an older release. */
+  rollbackHint?: string;
+}
+
+export interface Plan {
+  candidate: ReleaseImage;
+  before: State | undefined;
+  after: State;
+  engine: EngineKind | undefined;
+  store: LocalStore;
+  /** The config and layers that the store lacks, or holds damaged. */
+  missing: Descriptor[];
+  /** Their size, less what an earlier run has fetched of them. */
+  bytesToFetch: number;
+  isSameImage: boolean;
+}
+
+/** An index and its platform's manifest are logged apart, so one release has two log indexes, by pull and by archive. */
+function orderAmong(order: Order, before: State | undefined, isSameImage: boolean): Order {
+  const goesByLogIndex = before?.mark.sequence === undefined && order.logIndexes !== undefined;
+  const isAtMark = before !== undefined && compareOrder(before.order, before.mark) === 'same';
+  return isSameImage && goesByLogIndex && isAtMark ? raiseMark(before.order, order) : order;
+}
+
+async function bytesLeft(store: LocalStore, blobs: Descriptor[]): Promise<number> {
+  let bytes = 0;
+  for (const { digest, size } of blobs) {
+    const fetched = (await statIfExists(partialPath(store.blobFile(digest))))?.size ?? 0;
+    bytes += fetched > size ? size : size - fetched;
+  }
+  return bytes;
+}
+
+/** `reserve` is told the release's blobs before the store is looked at, so that none goes away in between. */
+export async function planInstall(
+  candidate: ReleaseImage,
+  { name, folder, context }: Target,
+  { force, evidenceOnly, rollbackHint }: PlanOptions,
+  reserve?: (blobs: Digest[]) => Promise<void>,
+): Promise<Plan> {
+  const { release, image } = candidate;
+  const before = await readState(folder);
+  const isSameImage = before !== undefined && manifestOf(before.chain) === image.manifest.digest;
+  const order = orderAmong(release.order, before, isSameImage);
+  if (!force) requireNotOlder(`${name}@${release.digest}`, order, before?.mark, rollbackHint);
+
+  const engine = await engineToUse(before?.engine, context);
+  const imageBlobs = blobsOf(image.manifest);
+  const owned = [...imageBlobs, ...smallBlobsOf(candidate).map(({ descriptor }) => descriptor)];
+  const after: State = {
+    name,
+    mark: raiseMark(before?.mark ?? {}, order),
+    chain: chainOf(image),
+    order,
+    platform: formatPlatform(image.platform),
+    evidence: evidenceListing(candidate),
+    blobs: [...new Set(owned.map((blob) => blob.digest))].sort(),
+    hasLayers: !evidenceOnly || (isSameImage && before.hasLayers),
+    size: totalSize(imageBlobs),
+    engine: engine ?? 'none',
+    installedAt: isSameImage ? before.installedAt : new Date().toISOString(),
+  };
+  await reserve?.(after.blobs);
+  const store = await LocalStore.open(folder, {}, context);
+  const missing = await store.lacking(evidenceOnly ? [image.manifest.body.config] : imageBlobs);
+  const bytesToFetch = await bytesLeft(store, missing);
+  return { candidate, before, after, engine, store, missing, bytesToFetch, isSameImage };
+}

@@ -1,0 +1,50 @@
+// The small JSON files of the home folder.
+import * as v from 'valibot';
+import { invalid, messageOf } from '../io/errors.ts';
+import { readSmallFile, unlessMissing, type WriteOptions, writeFileAtomic } from '../io/files.ts';
+import { isRecord, parseJson, sortedJson } from '../io/json.ts';
+import { decodeText } from '../io/text.ts';
+import { validate } from '../io/validate.ts';
+import { MAX_MANIFEST_BYTES } from '../oci/manifest.ts';
+
+const VERSION = 1;
+
+export type Fields<Entries extends v.ObjectEntries> = v.InferOutput<v.ObjectSchema<Entries, undefined>>;
+
+export function refuseNewerFormat(json: unknown, known: number, source: string): void {
+  if (!isRecord(json) || typeof json.version !== 'number' || json.version <= known) return;
+  throw invalid('NEWER_FORMAT', `${source} has format version ${json.version}, and this sandseal reads ${known}`, {
+    hint: 'Upgrade sandseal.',
+  });
+}
+
+/** Undefined when there is no such file. `hint` says what to do about a damaged one. */
+export async function readRecord<Entries extends v.ObjectEntries>(
+  path: string,
+  entries: Entries,
+  hint?: string,
+): Promise<Fields<Entries> | undefined> {
+  const bytes = await unlessMissing(readSmallFile(path, MAX_MANIFEST_BYTES));
+  if (!bytes) return undefined;
+  let json: unknown;
+  try {
+    json = parseJson(decodeText(bytes, path), path);
+    validate(v.object({ version: v.literal(VERSION) }), json, path);
+    return validate(v.object(entries), json, path);
+  } catch (cause) {
+    refuseNewerFormat(json, VERSION, path);
+    throw invalid('BAD_STATE', messageOf(cause), { cause, hint });
+  }
+}
+
+/** For a file whose loss costs only time or disk: a damaged one reads as none. */
+export function readNote<Entries extends v.ObjectEntries>(
+  path: string,
+  entries: Entries,
+): Promise<Fields<Entries> | undefined> {
+  return readRecord(path, entries).catch(() => undefined);
+}
+
+export function writeRecord(path: string, fields: object, options?: WriteOptions): Promise<void> {
+  return writeFileAtomic(path, `${sortedJson({ version: VERSION, ...fields }, 2)}\n`, options);
+}

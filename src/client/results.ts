@@ -1,0 +1,47 @@
+// What the client's functions return, and what its commands print for --json.
+import type { EngineChoice } from '../io/context.ts';
+import type { Digest } from '../io/digest.ts';
+import type { Order } from '../trust/order.ts';
+import type { Plan } from './plan.ts';
+import { manifestOf, type State } from './state.ts';
+
+export interface ReleaseSummary extends Order {
+  name: string;
+  /** The digest that was signed: the index's, if the release has one. */
+  digest: Digest;
+  manifestDigest: Digest;
+  platform: string;
+  /** Of the config and the compressed layers, in bytes. */
+  size: number;
+}
+
+export interface InstalledRelease extends ReleaseSummary {
+  engine: EngineChoice;
+  /** What the engine calls the image. Run this, never a tag. */
+  imageId?: string | undefined;
+}
+
+export interface InstallResult extends InstalledRelease {
+  /** `update-available` comes only from a check. `installed` also covers a repair. */
+  status: 'up-to-date' | 'update-available' | 'installed';
+  /** What was installed before. */
+  previousDigest?: Digest | undefined;
+  /** The bytes that were read from the source, or after a check would be. */
+  downloadBytes: number;
+}
+
+export function summaryOf({ name, chain, platform, size, order }: State): ReleaseSummary {
+  return { name, digest: chain[0], manifestDigest: manifestOf(chain), platform, size, ...order };
+}
+
+function describePlan({ before, after, isSameImage, missing, bytesToFetch }: Plan, change: InstallResult['status']) {
+  const status = isSameImage && missing.length === 0 ? 'up-to-date' : change;
+  const previousDigest = before?.chain[0];
+  return { status, ...summaryOf(after), engine: after.engine, previousDigest, downloadBytes: bytesToFetch };
+}
+
+export const describeChecked = (plan: Plan): InstallResult => describePlan(plan, 'update-available');
+
+export function describeInstalled(plan: Plan, imageId: string | undefined): InstallResult {
+  return { ...describePlan(plan, 'installed'), imageId };
+}

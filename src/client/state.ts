@@ -1,0 +1,68 @@
+// What is installed for one name. A single rename of state.json switches the release and raises the mark.
+import { open, readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import * as v from 'valibot';
+import { type Context, homeDir } from '../io/context.ts';
+import { type Digest, sha256Hex } from '../io/digest.ts';
+import { unlessMissing } from '../io/files.ts';
+import { DescriptorSchema, DigestSchema } from '../oci/manifest.ts';
+import { type Fields, readRecord, writeRecord } from './records.ts';
+
+const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+const OrderSchema = v.object({ sequence: v.optional(count), logIndexes: v.optional(v.record(v.string(), count)) });
+
+/** From the signed digest down to the platform's manifest. */
+export type Chain = [Digest, ...Digest[]];
+export const ChainSchema = v.tupleWithRest([DigestSchema], DigestSchema);
+
+const STATE = {
+  name: v.string(),
+  mark: OrderSchema,
+  chain: ChainSchema,
+  order: OrderSchema,
+  platform: v.string(),
+  /** The manifests of the evidence, with the tags that they have in a registry. */
+  evidence: v.array(DescriptorSchema),
+  /** Everything in the store that belongs to the release. */
+  blobs: v.array(DigestSchema),
+  /** False after `store-signatures`, when only an engine can have the layers. */
+  hasLayers: v.boolean(),
+  size: count,
+  engine: v.picklist(['podman', 'docker', 'none']),
+  installedAt: v.string(),
+};
+
+export type State = Fields<typeof STATE>;
+
+const DAMAGED =
+  'Restore the file from a backup. Deleting it lets you install again, but forgets which releases are too old.';
+
+export const manifestOf = (chain: Chain) => chain.at(-1) ?? chain[0];
+
+/** Readable, and the same on file systems that fold case or forbid colons. */
+export function imageFolder(name: string, context: Context): string {
+  const readable = name.replace(/[^a-z0-9]+/g, '-').slice(-48);
+  return join(homeDir(context), 'images', `${readable}-${sha256Hex(name).slice(0, 16)}`);
+}
+
+export async function imageFolders(context: Context): Promise<string[]> {
+  const parent = join(homeDir(context), 'images');
+  const entries = (await unlessMissing(readdir(parent, { withFileTypes: true }))) ?? [];
+  return entries.flatMap((entry) => (entry.isDirectory() ? join(parent, entry.name) : [])).sort();
+}
+
+export function readState(folder: string): Promise<State | undefined> {
+  return readRecord(join(folder, 'state.json'), STATE, DAMAGED);
+}
+
+/** Makes the renames in a folder outlast a power cut. Windows cannot, and does not need to. */
+export async function flushFolder(folder: string): Promise<void> {
+  const handle = await open(folder).catch(() => undefined);
+  await handle?.sync().catch(() => {});
+  await handle?.close();
+}
+
+export async function writeState(folder: string, state: State): Promise<void> {
+  await writeRecord(join(folder, 'state.json'), state);
+  await flushFolder(folder);
+}

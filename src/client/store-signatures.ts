@@ -1,0 +1,42 @@
+import { type Context, warn } from '../io/context.ts';
+import { resolveManifest } from '../oci/image.ts';
+import { readStore } from '../oci/open.ts';
+import { hostPlatform } from '../oci/platform.ts';
+import type { ImageOptions } from '../trust/options.ts';
+import { findEngineCopy } from './engine-copy.ts';
+import { install } from './install.ts';
+import { type Plan, planInstall } from './plan.ts';
+import { verifyForPlatform } from './release-image.ts';
+import type { InstalledRelease } from './results.ts';
+import { requireSource, resolveTarget } from './target.ts';
+
+/** Whether taking the offered release's evidence would leave the client without an image. */
+async function wouldStrand({ before, isSameImage, engine, candidate }: Plan, context: Context): Promise<boolean> {
+  if (isSameImage || !before) return false;
+  const isHeld = engine && (await findEngineCopy(engine, candidate.image, context));
+  return !isHeld && before.hasLayers;
+}
+
+/**
+ * Fetches, verifies and stores a release's signatures, and no layer. This renews the evidence of the installed
+ * release, or vouches for an image that reached the engine in another way.
+ */
+export async function storeSignatures(options: ImageOptions = {}, outer: Context = {}): Promise<InstalledRelease> {
+  const target = await resolveTarget(options, outer);
+  const { context } = target;
+  const source = requireSource(target);
+  return readStore(source, context, async (store) => {
+    const verify = async (digest: typeof source.digest) =>
+      verifyForPlatform(store, await resolveManifest(store, { ...source, digest }), hostPlatform(), target);
+    let candidate = await verify(source.digest);
+    const plan = await planInstall(candidate, target, { evidenceOnly: true });
+    if (await wouldStrand(plan, context)) {
+      warn(context, `The source offers ${candidate.release.digest}, which \`sandseal image upgrade\` installs.`);
+      candidate = await verify(plan.before?.chain[0]);
+    }
+    const { status, previousDigest, downloadBytes, ...stored } = await install(candidate, store, target, {
+      evidenceOnly: true,
+    });
+    return stored;
+  });
+}

@@ -1,0 +1,30 @@
+import { type Context, step } from '../io/context.ts';
+import { resolveManifest } from '../oci/image.ts';
+import { readStore } from '../oci/open.ts';
+import { hostPlatform } from '../oci/platform.ts';
+import { formatReference } from '../oci/reference.ts';
+import type { ImageOptions } from '../trust/options.ts';
+import { install } from './install.ts';
+import { planInstall } from './plan.ts';
+import { verifyForPlatform } from './release-image.ts';
+import { describeChecked, type InstallResult } from './results.ts';
+import { requireSource, resolveTarget } from './target.ts';
+
+export interface UpgradeOptions extends ImageOptions {
+  /** Only say what an upgrade would do. No layer is fetched and nothing is written. */
+  check?: boolean;
+}
+
+/** Installs the release that the image's source offers, if it is signed and not older than one seen before. */
+export async function upgradeImage(options: UpgradeOptions = {}, outer: Context = {}): Promise<InstallResult> {
+  const target = await resolveTarget(options, outer);
+  const { context } = target;
+  const source = requireSource(target);
+  step(context, `Checking ${formatReference(source)}`);
+  return readStore(source, context, async (store) => {
+    const root = await resolveManifest(store, source);
+    const candidate = await verifyForPlatform(store, root, hostPlatform(), target);
+    if (options.check) return describeChecked(await planInstall(candidate, target, {}));
+    return install(candidate, store, target, { keepDownloads: source.kind === 'registry' });
+  });
+}
