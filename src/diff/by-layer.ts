@@ -38,7 +38,7 @@ export async function compareByLayer(
     // Each layer lists the folders above its files, so one more layer repeats them.
     const isRepeat = record.type === 'directory' && commonFolders.has(record.path);
     moved ||= isRepeat;
-    const listedIn = (side: FileRecord | undefined) => (side ? `again in ${side.layer}` : 'not again');
+    const listedIn = (side: FileRecord | undefined) => (side ? `also ${side.layer}` : 'no other');
     findings.add(a, b, isRepeat ? [{ aspect: 'layer', a: listedIn(a), b: listedIn(b) }] : []);
   };
 

@@ -1,12 +1,13 @@
 import type { Context } from '../io/context.ts';
 import { countOf } from '../io/text.ts';
-import { compareNames, type Input, pairImages, wantedPlatforms, withInputs } from './inputs.ts';
+import { compareNames, type Input, withInputs } from './inputs.ts';
 import { isStored } from './layer-match.ts';
 import { MetadataFindings } from './metadata.ts';
-import { type DiffOptions, rulesOf } from './options.ts';
+import { type DiffOptions, type Rules, rulesOf } from './options.ts';
 import { comparePlatform, type PlatformOutcome } from './platform.ts';
 import { writeReports } from './report.ts';
 import { type DiffResult, type DiffVerdict, type PlatformDiff, VERDICTS } from './result.ts';
+import { pairImages, wantedPlatforms } from './select.ts';
 
 const hasDifferences = ({ metadata, files }: PlatformDiff) => metadata.length + files.length > 0;
 
@@ -21,6 +22,15 @@ async function countAbsentLayers(inputs: Input[], outcomes: PlatformOutcome[]): 
   const local = inputs.filter(({ reference }) => reference.kind !== 'registry').map(({ store }) => store);
   const unread = outcomes.flatMap(({ match }) => match.shared.flat()).filter(({ store }) => local.includes(store));
   return (await Promise.all(unread.map(isStored))).filter((stored) => !stored).length;
+}
+
+/** What a closer look could add, where the quick one leaves a question open. */
+function adviceOn({ verdict, layers, versionsCompared }: PlatformDiff, rules: Rules): string | undefined {
+  if (verdict !== 'different' || rules.flatten) return undefined;
+  if (layers.a !== layers.b)
+    return "These are the layers' entries. --flatten compares the file systems that they add up to.";
+  if (versionsCompared || layers.shared === 0 || rules.readAll) return undefined;
+  return "Equal layers were not read. If dpkg's database is in one, --read-all names the packages.";
 }
 
 /** Compares two images, and says why they differ. It rejects only when it could not find out. */
@@ -41,6 +51,11 @@ export async function diffImages(options: DiffOptions, context: Context = {}): P
     if (rules.strict && rootsDiffer && !isExplained) {
       above.add({ where: 'index', field: 'digest', a: a.root.digest, b: b.root.digest });
     }
+    const notes = [
+      note,
+      absent > 0 && `Not stored, but equal by digest: ${countOf(absent, 'layer')}.`,
+      ...platforms.map((one) => adviceOn(one, rules)),
+    ];
     const result: DiffResult = {
       version: 1,
       verdict: overallVerdict(platforms, above, rootsDiffer),
@@ -51,9 +66,7 @@ export async function diffImages(options: DiffOptions, context: Context = {}): P
       platforms,
       hidden: outcomes.reduce((sum, { findings }) => sum + findings.hidden, 0),
       tolerated: outcomes.reduce((sum, { tolerated }) => sum + tolerated, above.tolerated),
-      notes: [note, absent > 0 && `Not stored, but equal by digest: ${countOf(absent, 'layer')}.`].filter(
-        (text) => typeof text === 'string',
-      ),
+      notes: [...new Set(notes.filter((text) => typeof text === 'string'))],
     };
     await writeReports(options, result, outcomes, context);
     return result;

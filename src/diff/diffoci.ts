@@ -11,9 +11,10 @@ import { platformImages } from '../oci/image.ts';
 import { blobsOf, describeManifest, isImage, makeIndex } from '../oci/manifest.ts';
 import { formatPlatform } from '../oci/platform.ts';
 import { parseReference } from '../oci/reference.ts';
-import { type Input, savedName, wantedPlatforms, withInputs } from './inputs.ts';
+import { type Input, savedName, withInputs } from './inputs.ts';
 import { IMAGE_NAME } from './metadata.ts';
 import { type DiffOptions, rulesOf } from './options.ts';
+import { wantedPlatforms } from './select.ts';
 
 export const MAX_DIFFOCI_OUTPUT_BYTES = 256 * 1024 * 1024;
 

@@ -29,7 +29,6 @@ export class Findings {
   /** Of those, folders that are on one side only. */
   loneFolders = 0;
   hidden = 0;
-  hiddenSubstantial = 0;
   tolerated = 0;
   readonly #rules: Rules;
   #patches = 0;
@@ -50,7 +49,6 @@ export class Findings {
     const onlyPacking = changes.length > 0 && changes.every(isPacking);
     if (this.#rules.hides(record.path)) {
       this.hidden++;
-      if (!onlyPacking) this.hiddenSubstantial++;
       return;
     }
     this.count++;

@@ -1,38 +1,16 @@
 import type { Context } from '../io/context.ts';
 import type { ByteString } from '../io/tar/entry.ts';
 import { changesBetween } from './aspects.ts';
-import { asText, hashOf, MAX_TEXT_BYTES, readWhole } from './contents.ts';
-import { type FileRecord, recordOf } from './file-record.ts';
+import type { FileRecord } from './file-record.ts';
 import { type FileNode, FileSystem, walkBoth } from './file-system.ts';
 import { Findings } from './findings.ts';
 import type { LayerMatch } from './layer-match.ts';
 import { type Layer, readLayers } from './layer-reader.ts';
-import { plainPath, showPath } from './names.ts';
+import { showPath } from './names.ts';
 import type { Rules } from './options.ts';
 import type { PackageDatabase } from './packages.ts';
 import { MAX_WAITING_TEXT_BYTES, pairEntries } from './pairing.ts';
-
-/** Reads a layer that both sides have, once. Of its text it keeps only that of the paths in `wanted`. */
-async function readShared(
-  [a, b]: [Layer, Layer],
-  wanted: Set<ByteString>,
-  database: PackageDatabase,
-  context: Context,
-): Promise<FileRecord[]> {
-  const records: FileRecord[] = [];
-  for await (const entry of readLayers([(await a.store.hasBlob(a.blob)) ? a : b], context)) {
-    const record = recordOf(entry, plainPath(entry.header.path));
-    records.push(record);
-    if (record.type !== 'file') continue;
-    const keep = database.wants(record) || (record.size <= MAX_TEXT_BYTES && wanted.has(record.path));
-    const bytes = keep ? await readWhole(entry.body) : undefined;
-    record.content = await hashOf(bytes ? [bytes] : entry.body);
-    if (!bytes) continue;
-    record.text = asText(bytes);
-    database.take({ a: { ...record, layer: a.position }, b: { ...record, layer: b.position } }, bytes);
-  }
-  return records;
-}
+import { readShared } from './shared-layer.ts';
 
 async function readFileSystems(match: LayerMatch, database: PackageDatabase, context: Context) {
   const layers = { a: match.a.map((): FileRecord[] => []), b: match.b.map((): FileRecord[] => []) };
@@ -54,7 +32,13 @@ async function readFileSystems(match: LayerMatch, database: PackageDatabase, con
     },
   });
   for (const pair of match.shared) {
-    layers.a[pair[0].position] = layers.b[pair[1].position] = await readShared(pair, withText, database, context);
+    layers.a[pair[0].position] = layers.b[pair[1].position] = await readShared(
+      await storedOf(pair),
+      pair,
+      withText,
+      database,
+      context,
+    );
   }
   return [layers.a, layers.b].map((side) => {
     const files = new FileSystem();
@@ -67,6 +51,8 @@ async function readFileSystems(match: LayerMatch, database: PackageDatabase, con
     return files.root;
   });
 }
+
+const storedOf = async ([a, b]: [Layer, Layer]) => ((await a.store.hasBlob(a.blob)) ? a : b);
 
 /** Names the set of hard links that a file belongs to. It is the same whichever of them the tar stored first. */
 function hardLinks({ names = [] }: FileNode): string {

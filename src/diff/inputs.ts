@@ -1,14 +1,12 @@
 import type { Context } from '../io/context.ts';
-import { hasCode, invalid, messageOf, SandsealError } from '../io/errors.ts';
-import { printable } from '../io/text.ts';
-import { type PlatformImage, platformImages, resolveManifest, selectPlatform } from '../oci/image.ts';
+import { invalid, SandsealError } from '../io/errors.ts';
+import { mapParallel } from '../io/parallel.ts';
+import { resolveManifest } from '../oci/image.ts';
 import { REF_NAME } from '../oci/layout-reader.ts';
-import { type Descriptor, isIndex, type Manifest } from '../oci/manifest.ts';
+import type { Manifest } from '../oci/manifest.ts';
 import { readStore } from '../oci/open.ts';
-import { formatPlatform, hostPlatform, type Platform, parsePlatform, platformDistance } from '../oci/platform.ts';
 import { parseReference, type Reference } from '../oci/reference.ts';
 import type { ReadableStore } from '../oci/store.ts';
-import type { OpenImage } from './layer-match.ts';
 import { IMAGE_NAME, type MetadataFindings } from './metadata.ts';
 import type { DiffOptions } from './options.ts';
 
@@ -18,19 +16,35 @@ export interface Input {
   root: Manifest;
 }
 
+/** Opens both at once, since an engine takes seconds to save an image. Whichever is ready last runs `work`. */
+async function openBoth<T>(
+  references: Reference[],
+  context: Context,
+  work: (a: Input, b: Input) => Promise<T>,
+): Promise<T> {
+  const inputs: Input[] = [];
+  let release = () => {};
+  const released = new Promise<void>((resolve) => {
+    release = resolve;
+  });
+  const results = await mapParallel(references, 2, (reference, side) =>
+    readStore(reference, context, async (store) => {
+      inputs[side] = { reference, store, root: await resolveManifest(store, reference) };
+      const [a, b] = inputs;
+      return a && b ? [await work(a, b)] : released.then(() => []);
+    }).finally(release),
+  );
+  return results.flat()[0] as T;
+}
+
 /** Opens both references for `work`. Exit code 1 means "they differ" here, so damage is unreadable input instead. */
 export async function withInputs<T>(
   options: DiffOptions,
   context: Context,
   work: (a: Input, b: Input) => Promise<T>,
 ): Promise<T> {
-  const [first, second] = [parseReference(options.a), parseReference(options.b)];
-  const open = (reference: Reference, next: (input: Input) => Promise<T>) =>
-    readStore(reference, context, async (store) =>
-      next({ reference, store, root: await resolveManifest(store, reference) }),
-    );
   try {
-    return await open(first, (a) => open(second, (b) => work(a, b)));
+    return await openBoth([options.a, options.b].map(parseReference), context, work);
   } catch (error) {
     if (!(error instanceof SandsealError) || error.kind !== 'refused') throw error;
     throw invalid(error.code, error.message, { hint: error.hint, cause: error });
@@ -49,96 +63,4 @@ export function compareNames(a: Input, b: Input, findings: MetadataFindings): vo
     annotations: { ...input.root.listedAs?.annotations, [REF_NAME]: undefined, [IMAGE_NAME]: savedName(input) },
   });
   findings.compare('name', labelled(a), labelled(b));
-}
-
-export const wantedPlatforms = (options: DiffOptions): Platform[] =>
-  (options.platforms ?? []).flatMap((list) => list.split(',')).map(parsePlatform);
-
-export interface Selection {
-  pairs: [OpenImage, OpenImage][];
-  /** Whether the two roots are compared whole, so that their digests speak for the result. */
-  whole: boolean;
-  note?: string;
-}
-
-async function select(a: Input, b: Input, platforms: Platform[]): Promise<Selection['pairs']> {
-  const pick = async ({ store, root }: Input, platform: Platform) => ({
-    store,
-    ...(await selectPlatform(store, root, platform)),
-  });
-  const pairs: Selection['pairs'] = [];
-  for (const platform of platforms) pairs.push([await pick(a, platform), await pick(b, platform)]);
-  return pairs;
-}
-
-/** Takes from `others` the first image of the same platform. */
-function takePartner(image: PlatformImage, others: PlatformImage[]): PlatformImage | undefined {
-  const position = others.findIndex(({ platform }) => platformDistance(image.platform, platform) === 0);
-  return position === -1 ? undefined : others.splice(position, 1)[0];
-}
-
-const entryOf = ({ parents, manifest }: PlatformImage) =>
-  parents.at(-1)?.body.manifests.find(({ digest }) => digest === manifest.digest);
-
-/** What an index lists beside its runnable images, such as BuildKit's attestations. */
-function attachmentsOf({ root }: Input, images: PlatformImage[]): Descriptor[] {
-  const walked = new Set(images.flatMap(({ parents, manifest }) => [...parents, manifest].map(({ digest }) => digest)));
-  return isIndex(root) ? root.body.manifests.filter(({ digest }) => !walked.has(digest)) : [];
-}
-
-async function pairIndexes(a: Input, b: Input, findings: MetadataFindings): Promise<Selection['pairs']> {
-  const [left, right] = [await platformImages(a.store, a.root), await platformImages(b.store, b.root)];
-  if (left.length + right.length === 0) throw invalid('NOT_AN_IMAGE', `${a.store.location} lists no runnable image`);
-  findings.compareOwnFields('index', a.root, b.root);
-  const [extraA, extraB] = [attachmentsOf(a, left).length, attachmentsOf(b, right).length];
-  findings.compare('index', { attachments: extraA }, { attachments: extraB });
-  const pairs: Selection['pairs'] = [];
-  const lone = (side: 'a' | 'b', { platform, manifest }: PlatformImage) =>
-    findings.add({ where: 'index', field: `platform ${printable(formatPlatform(platform))}`, [side]: manifest.digest });
-  for (const image of left) {
-    const partner = takePartner(image, right);
-    if (!partner) lone('a', image);
-    else {
-      pairs.push([
-        { ...image, store: a.store },
-        { ...partner, store: b.store },
-      ]);
-      const [x, y] = [entryOf(image), entryOf(partner)];
-      if (x && y) findings.compareDescriptors('index', x, y, ['manifests', formatPlatform(image.platform)]);
-    }
-  }
-  for (const image of right) lone('b', image);
-  return pairs;
-}
-
-/** Decides which image of A meets which of B, and compares what stands above them. */
-export async function pairImages(
-  a: Input,
-  b: Input,
-  wanted: Platform[],
-  findings: MetadataFindings,
-): Promise<Selection> {
-  if (wanted.length > 0) return { pairs: await select(a, b, wanted), whole: false };
-  if (isIndex(a.root) && isIndex(b.root)) {
-    try {
-      return { pairs: await pairIndexes(a, b, findings), whole: true };
-    } catch (error) {
-      if (!hasCode(error, 'BLOB_MISSING')) throw error;
-      // An engine's `save` keeps the index, but only the platform that it pulled. Equal digests vouch for the rest.
-      if (a.root.digest !== b.root.digest) {
-        throw invalid('BLOB_MISSING', messageOf(error), { hint: 'Choose a platform that both hold with --platform.' });
-      }
-      const note = `Only ${formatPlatform(hostPlatform())} was compared, since an index lists images that are not stored with it.`;
-      return { pairs: await select(a, b, [hostPlatform()]), whole: true, note };
-    }
-  }
-  const imageOf = async ({ store, root }: Input) => ({
-    ...((await platformImages(store, root))[0] as PlatformImage),
-    store,
-  });
-  if (!isIndex(a.root) && !isIndex(b.root)) return { pairs: [[await imageOf(a), await imageOf(b)]], whole: true };
-  const { platform } = await imageOf(isIndex(a.root) ? b : a);
-  findings.compare('index', { mediaType: a.root.mediaType }, { mediaType: b.root.mediaType });
-  const note = `Only ${printable(formatPlatform(platform))} was compared, since one side is a single image.`;
-  return { pairs: await select(a, b, [platform]), whole: true, note };
 }

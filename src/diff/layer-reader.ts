@@ -11,7 +11,7 @@ import { type ReadableStore, readBlob } from '../oci/store.ts';
 export const MAX_LAYER_BYTES = 64e9;
 export const MAX_ENTRIES = 2_000_000;
 export const MAX_PATH_BYTES = 4096;
-const CHUNKS_AHEAD = 8;
+const CHUNKS_AHEAD = 4;
 
 export interface Layer {
   store: ReadableStore;

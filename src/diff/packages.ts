@@ -9,7 +9,6 @@ export type Side = 'a' | 'b';
 export const MAX_DATABASE_FILE_BYTES = 16 * 1024 * 1024;
 export const MAX_DATABASE_BYTES = 64 * 1024 * 1024;
 
-const STATUS = 'var/lib/dpkg/status';
 /** `info/` is dpkg's own; `status.d/` is what distroless images have in its place. */
 const DATABASE_FILE = /^var\/lib\/dpkg\/(status|info\/[^/]+\.list|status\.d\/[^/]+)$/;
 const ABOUT_PACKAGE = /^var\/lib\/dpkg\/(?:info\/([^/:]+)(?::[^/]+)?\.[a-z0-9_]+|status\.d\/([^/]+?)(?:\.md5sums)?)$/;
@@ -46,10 +45,10 @@ export class PackageDatabase {
     this.#bytes += text?.length ?? 0;
   }
 
-  /** Empty unless both sides' records were seen, since one side's alone would list every package as changed. */
-  versionChanges(): PackageChange[] {
-    if (this.#files.a.has(STATUS) !== this.#files.b.has(STATUS)) return [];
+  /** Undefined unless both sides' records were seen, since one side's alone would list every package as changed. */
+  versionChanges(): PackageChange[] | undefined {
     const [a, b] = [this.#versions('a'), this.#versions('b')];
+    if (a.size === 0 || b.size === 0) return undefined;
     return [...new Set([...a.keys(), ...b.keys()])]
       .filter((name) => a.get(name) !== b.get(name))
       .sort(compareText)

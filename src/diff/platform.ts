@@ -1,4 +1,5 @@
 import type { Context } from '../io/context.ts';
+import { mapParallel } from '../io/parallel.ts';
 import { countOf, printable } from '../io/text.ts';
 import { blobsOf } from '../oci/manifest.ts';
 import { formatPlatform } from '../oci/platform.ts';
@@ -7,11 +8,11 @@ import { describeCause } from './causes.ts';
 import type { Findings } from './findings.ts';
 import { compareFlattened } from './flattened.ts';
 import { type LayerMatch, matchLayers, type OpenImage } from './layer-match.ts';
-import { readLayers } from './layer-reader.ts';
 import { compareMetadata } from './metadata.ts';
 import type { Rules } from './options.ts';
 import { PackageDatabase } from './packages.ts';
 import type { DiffVerdict, MetadataDifference, PlatformDiff } from './result.ts';
+import { readShared } from './shared-layer.ts';
 
 export interface PlatformOutcome {
   diff: PlatformDiff;
@@ -23,7 +24,7 @@ export interface PlatformOutcome {
 interface FileOutcome {
   findings: Findings;
   sameFiles: boolean;
-  readShared: boolean;
+  sharedWereRead: boolean;
 }
 
 async function compareFiles(
@@ -34,15 +35,23 @@ async function compareFiles(
 ): Promise<FileOutcome> {
   if (rules.flatten) {
     const findings = await compareFlattened(match, database, rules, context);
-    return { findings, sameFiles: findings.substantial === 0, readShared: match.onlyA.length + match.onlyB.length > 0 };
+    return {
+      findings,
+      sameFiles: findings.substantial === 0,
+      sharedWereRead: match.onlyA.length + match.onlyB.length > 0,
+    };
   }
   const { findings, moved } = await compareByLayer(match, database, rules, context);
   if ((match.aligned && !moved) || findings.substantial > findings.loneFolders) {
-    return { findings, sameFiles: findings.substantial === 0, readShared: false };
+    return { findings, sameFiles: findings.substantial === 0, sharedWereRead: false };
   }
   // The same entries in other layers can add up to other files, so only the final file systems can tell.
   const final = await compareFlattened(match, database, rules, context);
-  return { findings: final.substantial > 0 ? final : findings, sameFiles: final.substantial === 0, readShared: true };
+  return {
+    findings: final.substantial > 0 ? final : findings,
+    sameFiles: final.substantial === 0,
+    sharedWereRead: true,
+  };
 }
 
 function verdictOf(a: OpenImage, b: OpenImage, match: LayerMatch, sameFiles: boolean): DiffVerdict {
@@ -74,8 +83,10 @@ export async function comparePlatform(
 ): Promise<PlatformOutcome> {
   const match = matchLayers(a, b, rules.readAll);
   const database = new PackageDatabase();
-  const { findings, sameFiles, readShared } = await compareFiles(match, database, rules, context);
-  if (rules.readAll) for await (const _entry of readLayers(match.shared.flat(), context));
+  const { findings, sameFiles, sharedWereRead } = await compareFiles(match, database, rules, context);
+  for (const pair of rules.readAll ? match.shared : []) {
+    await mapParallel(pair, 2, (copy) => readShared(copy, pair, new Set(), database, context));
+  }
 
   const metadata = await compareMetadata(a, b, match, rules);
   // As in diffoci, the same entries may be split over more layers, but not shuffled among as many.
@@ -87,6 +98,7 @@ export async function comparePlatform(
 
   const causes = new Map(findings.causes);
   for (const { cause } of metadata.listed) if (cause) causes.set(cause, (causes.get(cause) ?? 0) + 1);
+  const packages = database.versionChanges();
   const diff: PlatformDiff = {
     platform: printable(formatPlatform(b.platform)),
     a: a.manifest.digest,
@@ -95,13 +107,14 @@ export async function comparePlatform(
     metadata: metadata.listed,
     files: findings.files(database),
     unlisted: findings.count - findings.listed.length,
-    packages: database.versionChanges(),
+    packages: packages ?? [],
+    versionsCompared: packages !== undefined,
     causes: [...causes].map(([id, count]) => describeCause(id, count)),
     layers: {
       a: match.a.length,
       b: match.b.length,
       shared: match.shared.length,
-      read: match.onlyA.length + match.onlyB.length + (readShared || rules.readAll ? match.shared.length : 0),
+      read: match.onlyA.length + match.onlyB.length + (sharedWereRead || rules.readAll ? match.shared.length : 0),
     },
     download: downloadOf(a, b),
   };

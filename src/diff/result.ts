@@ -77,6 +77,8 @@ export interface PlatformDiff {
   /** Files past the listing limits. They still count, in `causes` too. */
   unlisted: number;
   packages: PackageChange[];
+  /** Whether both sides' package lists were in the layers that were read. If not, `packages` is empty. */
+  versionsCompared: boolean;
   causes: DiffCause[];
   layers: { a: number; b: number; shared: number; read: number };
   /** What a client that has A must fetch to get B, and the size of all of B. */

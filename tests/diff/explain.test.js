@@ -131,3 +131,25 @@ test('a thousand differences fit one screen, and --verbose lists them all', asyn
   expect(formatDiff(result).length).toBeLessThan(40);
   expect(formatDiff(result, { verbose: true }).filter((line) => line.startsWith('  ~ '))).toHaveLength(1000);
 });
+
+test('a database in an equal layer is used only with --read-all, and no version is guessed', async () => {
+  const base = dpkgFiles({ coreutils: ['9', '/usr/bin/ls'] });
+  const pair = ['1', '2'].map((content) => imageOf([base, [file('usr/bin/ls', content)]]));
+  const quick = await compare(...pair);
+  expect(quick).toMatchObject({
+    versionsCompared: false,
+    files: [{ package: undefined }],
+    notes: [expect.stringContaining('--read-all')],
+  });
+  expect(await compare(...pair, { readAll: true })).toMatchObject({
+    versionsCompared: true,
+    files: [{ package: 'coreutils' }],
+    notes: [],
+  });
+
+  const derived = [[base], [base, [file('usr/bin/ls'), ...dpkgFiles({ coreutils: ['10', '/usr/bin/ls'] })]]];
+  expect(formatDiff((await compare(...derived)).result)).toEqual(
+    expect.arrayContaining(['Package coreutils', expect.stringContaining('--flatten')]),
+  );
+  expect((await compare(...derived, { flatten: true })).packages).toEqual([{ name: 'coreutils', a: '9', b: '10' }]);
+});

@@ -147,3 +147,14 @@ test('an index meets a single image at its platform, either way round', async ()
     notes: [expect.stringContaining('linux/arm64')],
   });
 });
+
+test('a side that cannot be opened is an error, whichever it is', async () => {
+  const [good, absent] = [await imageOf([big]), { reference: `oci:${tempDir()}` }];
+  for (const pair of [
+    [good, absent],
+    [absent, good],
+    [absent, absent],
+  ]) {
+    await expect(compare(...pair)).rejects.toMatchObject({ code: 'NOT_AN_IMAGE' });
+  }
+});

@@ -72,7 +72,8 @@ function fileRow(file: FileDifference, verbose: boolean): Row {
   const shown = verbose || !isSubstantial(file) ? file.changes : file.changes.filter((change) => !isPacking(change));
   const detail =
     file.status === 'changed' ? shown.map(showChange).join(', ') : `only in ${file.status === 'added' ? 'B' : 'A'}`;
-  return { mark: MARKS[file.status], name: file.path, detail, patch: file.patch };
+  const whiteout = /\/\.wh\.[^/]+$/.test(file.path) ? ', a whiteout' : '';
+  return { mark: MARKS[file.status], name: file.path, detail: detail + whiteout, patch: file.patch };
 }
 
 function fieldRow({ where, field, a, b }: MetadataDifference): Row {
@@ -119,7 +120,9 @@ export function groupsOf(platform: PlatformDiff, verbose: boolean): Group[] {
   );
   const groups = [
     plainGroup('Configuration and metadata', (fields.get(undefined) ?? []).map(fieldRow)),
-    ...unexplained.map((name) => plainGroup(`Package ${name}, same version`, fileRows(owned.get(name)))),
+    ...unexplained.map((name) =>
+      plainGroup(`Package ${name}${platform.versionsCompared ? ', same version' : ''}`, fileRows(owned.get(name))),
+    ),
     plainGroup(owned.size > 1 || updated.size > 0 ? 'Files of no known package' : 'Files', loose),
   ].filter(({ count }) => count > 0);
   for (const { name, a, b } of platform.packages) {
