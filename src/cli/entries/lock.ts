@@ -1,3 +1,5 @@
-import type { CommandEntry } from '../command-entry.ts';
+import { type CommandEntry, leaf } from '../command-entry.ts';
 
-export const commands: CommandEntry[] = [];
+export const commands: CommandEntry[] = [
+  leaf('lock', "resolve an image's packages from Debian's signed indexes", () => import('../commands/lock.ts')),
+];
