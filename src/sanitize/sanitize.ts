@@ -1,5 +1,4 @@
 import { availableParallelism } from 'node:os';
-import { openSandbox } from '../api/client.ts';
 import { type Context, step } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { type SandsealError, toSandsealError } from '../io/errors.ts';
@@ -8,6 +7,7 @@ import { mapParallel } from '../io/parallel.ts';
 import type { ImageOptions } from '../trust/options.ts';
 import { type Converted, type Converter, convert } from './convert.ts';
 import { naming } from './failures.ts';
+import { openImage } from './images.ts';
 import { inRange, MAX_SECONDS } from './limits.ts';
 import { checkLanguage, type Ocr } from './ocr.ts';
 import { checkJob, type Job, planJobs } from './paths.ts';
@@ -64,13 +64,10 @@ export async function sanitizeDocuments(options: SanitizeOptions, context: Conte
   };
   const planned = await planJobs(files, output, 'safe');
 
-  const sandbox = await openSandbox({ ...trust, image: trust.image ?? 'doc-to-pixels' }, context);
+  const sandbox = await openImage('doc-to-pixels', trust, context);
   let ocr: Ocr | undefined;
   if (ocrLang !== undefined) {
-    ocr = {
-      sandbox: await openSandbox({ ...trust, image: ocrImage ?? 'ocr', name: ocrName }, context),
-      language: ocrLang,
-    };
+    ocr = { sandbox: await openImage('ocr', { ...trust, image: ocrImage, name: ocrName }, context), language: ocrLang };
     await checkLanguage(ocr, limits.pageTimeout * 1000);
   }
 

@@ -1,4 +1,4 @@
-import { type Container, openSandbox, type ProcessExit } from '../api/client.ts';
+import type { Container, ProcessExit } from '../api/client.ts';
 import type { Context } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { hasCode, invalid, toSandsealError } from '../io/errors.ts';
@@ -6,6 +6,7 @@ import { streamFile, writeFileAtomic } from '../io/files.ts';
 import { type Bytes, collect, limitBytes } from '../io/streams.ts';
 import type { ImageOptions } from '../trust/options.ts';
 import { asBadOutput, badOutput, describeExit, naming, outputOf, quote, sandboxFailed, timedOut } from './failures.ts';
+import { openImage } from './images.ts';
 import { inRange, MAX_DOCUMENT_BYTES, MAX_SECONDS, MEGABYTE, RESOURCES } from './limits.ts';
 import { type Metadata, parseMetadata } from './metadata.ts';
 import { checkJob, type Job, planJobs } from './paths.ts';
@@ -42,7 +43,7 @@ export async function scrubDocument(options: ScrubOptions, context: Context = {}
   const { file, output, timeout = 300, ...trust } = options;
   const timeoutMs = inRange('--timeout', timeout, MAX_SECONDS) * 1000;
   const [job] = (await planJobs([file], output, 'scrubbed')) as [Job];
-  const sandbox = await openSandbox({ ...trust, image: trust.image ?? 'pdf-metadata' }, context);
+  const sandbox = await openImage('pdf-metadata', trust, context);
 
   let container: Container | undefined;
   try {

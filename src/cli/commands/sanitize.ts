@@ -1,0 +1,47 @@
+import type { Command } from 'commander';
+import { countOf, formatBytes } from '../../io/text.ts';
+import { type SanitizedDocument, type SanitizeOptions, sanitizeDocuments } from '../../sanitize/sanitize.ts';
+import { action, reportFailure } from '../action.ts';
+import { examples, wholeNumber } from '../flags.ts';
+import { addImageFlags, imageOptions, type TrustFlags } from '../trust-flags.ts';
+
+type Flags = TrustFlags & Omit<SanitizeOptions, 'files'>;
+
+const FORMATS = `
+Formats, found from the content:
+  PDF, Word, Excel, PowerPoint, ODF, RTF, plain text, EPUB, HWP, HWPX,
+  SVG, PNG, JPEG, GIF, BMP, TIFF, PNM`;
+
+function toJson(document: SanitizedDocument) {
+  if (document.ok) return document;
+  const { kind, code, message, hint } = document.error;
+  return { ...document, error: { kind, code, message, hint } };
+}
+
+export function define(command: Command): void {
+  command
+    .argument('<file...>', 'the documents; they are never changed')
+    .option('-o, --output <path>', 'a folder, or for one document a .pdf file (default: NAME-safe.pdf beside each)')
+    .option('--ocr-lang <language>', 'make the PDFs searchable, in a language such as eng or deu+fra')
+    .option('--ocr-image <image>', 'like --image, for OCR (default: ocr)')
+    .option('--ocr-name <name>', 'like --name, for OCR')
+    .option('-j, --jobs <count>', 'documents to convert at once (default: 2 to 4)', wholeNumber)
+    .option('--timeout <seconds>', 'the time limit for a document (default: 3600)', wholeNumber)
+    .option('--page-timeout <seconds>', 'the time limit for one page (default: 180)', wholeNumber)
+    .option('--max-size <megabytes>', 'the size limit for a PDF (default: 4000)', wholeNumber)
+    .addHelpText('after', FORMATS);
+  addImageFlags(command);
+  examples(command, '--config out/sandseal.toml sanitize report.docx', 'sanitize scans/* -o safe --ocr-lang eng');
+  action<[string[]], Flags>(command, async ({ args: [files], flags, context, print }) => {
+    const { output, ocrLang, ocrImage, ocrName, jobs, timeout, pageTimeout, maxSize, verbose } = flags;
+    let exitCode = 0;
+    const onDocument = (document: SanitizedDocument) => {
+      if (document.ok)
+        print(`Wrote ${document.output} (${countOf(document.pages, 'page')}, ${formatBytes(document.size)}).`);
+      else exitCode = Math.max(exitCode, reportFailure(document.error, { verbose }));
+    };
+    const options = { files, output, ocrLang, ocrImage, ocrName, jobs, timeout, pageTimeout, maxSize, onDocument };
+    const result = await sanitizeDocuments({ ...imageOptions(flags), ...options }, context);
+    return { json: { ...result, documents: result.documents.map(toJson) }, exitCode };
+  });
+}
