@@ -38,7 +38,7 @@ async function authenticate({ layer, bytes }: Attachment, policy: SignaturePolic
   return { ...(await verifyClassicSignature(bytes, layer.annotations, policy)), claim: readPayload(bytes) };
 }
 
-function isName(signed: string, name: string): boolean {
+export function isName(signed: string, name: string): boolean {
   try {
     return normalizeName(signed) === name;
   } catch {
@@ -66,7 +66,7 @@ function requireClaim(claim: Claim, digest: Digest, { name, allowUnnamed }: Sign
   }
 }
 
-function describeSigner(signer: VerifiedSigner, { keys }: Signers) {
+export function describeSigner(signer: VerifiedSigner, { keys }: Pick<Signers, 'keys'>) {
   if (signer.kind === 'identity') return { signer: signer.identity, issuer: signer.issuer };
   const { id, label } = keys.find(({ key }) => key === signer.key) ?? toPublicKey(signer.key, 'a key');
   return { signer: id, key: label };

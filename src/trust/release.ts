@@ -1,6 +1,5 @@
 import { type Context, warn } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
-import { unavailable } from '../io/errors.ts';
 import { mapParallel } from '../io/parallel.ts';
 import type { Manifest } from '../oci/manifest.ts';
 import { type ReadableStore, readSmallBlob } from '../oci/store.ts';
@@ -65,14 +64,10 @@ async function weighAll(store: ReadableStore, digest: Digest, signers: Signers) 
   };
 }
 
-async function requireProvenance(
-  _store: ReadableStore,
-  _root: Manifest,
-  { provenance }: Trust,
-  _context: Context,
-): Promise<Attachment[]> {
-  if (!provenance) return [];
-  throw unavailable('NO_PROVENANCE', 'provenance is required, and this sandseal cannot check it');
+async function requireProvenance(store: ReadableStore, root: Manifest, trust: Trust, context: Context) {
+  if (!trust.provenance) return [];
+  const { requiredProvenance, verifyProvenance } = await import('./provenance/verify.ts');
+  return [(await verifyProvenance(store, root.digest, requiredProvenance(trust), context)).attachment];
 }
 
 function reportDoubts({ signatures, ignored }: Verdict, context: Context): void {

@@ -1,6 +1,7 @@
 import { type CommandEntry, leaf } from '../command-entry.ts';
 
 export const commands: CommandEntry[] = [
+  leaf('verify-bundle', 'check a Sigstore bundle for a file', () => import('../commands/verify-bundle.ts')),
   {
     name: 'trusted-root',
     summary: 'show or refresh the list of trusted Sigstore services',
@@ -11,4 +12,10 @@ export const commands: CommandEntry[] = [
   },
 ];
 
-export const imageCommands: CommandEntry[] = [];
+export const imageCommands: CommandEntry[] = [
+  leaf(
+    'attest-provenance',
+    "check an image's SLSA provenance against a policy",
+    () => import('../commands/image/attest-provenance.ts'),
+  ),
+];
