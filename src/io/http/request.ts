@@ -20,6 +20,8 @@ export interface HttpRequest {
   body?: Uint8Array | string | (() => Bytes);
   /** Default: `SANDSEAL_RETRIES`. Pass 0 for a request that is not safe to repeat. */
   retries?: number;
+  /** Whether an answer that looks like a passing failure is not one, such as a rate limit that lasts an hour. */
+  isFinal?: (response: HttpResponse) => boolean;
 }
 
 function connectionError(cause: unknown, url: URL, proxy: URL | undefined, context: Context): unknown {
@@ -120,7 +122,7 @@ export async function request(wanted: HttpRequest, context: Context): Promise<Ht
       const response = await followRedirects(url, wanted, context);
       wait = retryAfterMs(response.header('retry-after'));
       const worthRetrying = PASSING_FAILURES.includes(response.status) && wait <= LONGEST_RETRY_AFTER_MS;
-      if (!worthRetrying || attempt >= retries) return response;
+      if (!worthRetrying || attempt >= retries || wanted.isFinal?.(response)) return response;
       response.discard();
     } catch (error) {
       if (!hasCode(error, 'NETWORK') || attempt >= retries) throw error;
