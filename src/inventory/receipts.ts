@@ -1,0 +1,69 @@
+// What `sync` put where. It is the only reason for which a file is ever removed.
+import { lstat, readlink } from 'node:fs/promises';
+import { join } from 'node:path';
+import * as v from 'valibot';
+import { type Context, warn } from '../io/context.ts';
+import { type Digest, digestStream } from '../io/digest.ts';
+import { hasCode, SandsealError } from '../io/errors.ts';
+import { readTextFile, statIfExists, streamFile, writeFileAtomic } from '../io/files.ts';
+import { parseJson } from '../io/json.ts';
+import { validate } from '../io/validate.ts';
+
+export const STATE_FOLDER = '.inventory';
+const MAX_RECEIPTS_BYTES = 256 * 1024 * 1024;
+
+/** Equal for two files, or two links, that are as good as each other. */
+export type Fingerprint = string;
+
+export const linkFingerprint = (target: string) => `link:${target}`;
+/** Windows has no executable bit. */
+export const fileFingerprint = (digest: Digest, isExecutable: boolean) =>
+  isExecutable && process.platform !== 'win32' ? `${digest}+x` : digest;
+
+export const FOLDER = 'folder';
+
+/** Undefined when nothing is there. */
+export async function fingerprintOf(path: string): Promise<Fingerprint | undefined> {
+  try {
+    const stats = await lstat(path);
+    if (stats.isSymbolicLink()) return linkFingerprint(await readlink(path));
+    if (!stats.isFile()) return stats.isDirectory() ? FOLDER : 'special';
+    return fileFingerprint((await digestStream(streamFile(path))).digest, (stats.mode & 0o100) !== 0);
+  } catch (error) {
+    if (hasCode(error, 'ENOENT', 'ENOTDIR')) return undefined;
+    throw error;
+  }
+}
+
+const ReceiptSchema = v.object({
+  name: v.string(),
+  /** A hash of the lock's entry. Empty while a swap is under way. */
+  pin: v.string(),
+  /** Paths from the project's folder, with `/`. */
+  files: v.array(v.tuple([v.string(), v.string()])),
+});
+const Document = v.object({ version: v.literal(1), assets: v.array(ReceiptSchema) });
+
+export type Receipt = v.InferOutput<typeof ReceiptSchema>;
+export type Receipts = Map<string, Receipt>;
+
+const receiptsPath = (root: string) => join(root, STATE_FOLDER, 'receipts.json');
+
+/** Without receipts nothing counts as ours, which is safe, so a damaged file is only a warning. */
+export async function readReceipts(root: string, context: Context): Promise<Receipts> {
+  const path = receiptsPath(root);
+  try {
+    const { assets } = validate(Document, parseJson(await readTextFile(path, MAX_RECEIPTS_BYTES), path), path);
+    return new Map(assets.map((receipt) => [receipt.name, receipt]));
+  } catch (error) {
+    if (!(error instanceof SandsealError)) throw error;
+    if (error.code !== 'FILE_NOT_FOUND') warn(context, `${error.message}. Files of earlier versions will stay.`);
+    return new Map();
+  }
+}
+
+export async function writeReceipts(root: string, receipts: Receipts): Promise<void> {
+  const ignore = join(root, STATE_FOLDER, '.gitignore');
+  if (!(await statIfExists(ignore))) await writeFileAtomic(ignore, '*\n', { durable: false });
+  await writeFileAtomic(receiptsPath(root), `${JSON.stringify({ version: 1, assets: [...receipts.values()] })}\n`);
+}
