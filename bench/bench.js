@@ -1,5 +1,5 @@
 // What every row gets: folders, the CLI, and fixtures that are made once.
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { sha256Hex } from '../src/io/digest.ts';
 import { CLI, PROJECT, runOk } from '../tests/support/cli.js';
@@ -42,6 +42,7 @@ export async function withBench({ image, runs }, work) {
     DOCKER_CONFIG: scratch,
     COSIGN_PASSWORD: 'bench',
   });
+  writeFileSync(process.env.REGISTRY_AUTH_FILE, '{}');
   const cleanUps = [];
   const bench = {
     dir,
