@@ -5,6 +5,7 @@ import { parsePlatform, platformDistance } from '../oci/platform.ts';
 import { parseReference } from '../oci/reference.ts';
 import { type Attachment, LOCK_TYPE } from './attachments.ts';
 import { withBuildCache } from './cache.ts';
+import { readRecipe } from './containerfile/recipe.ts';
 import { formatLock, type ImageLock, LOCK_FILE, readLock, refuseIfStale } from './lock-file.ts';
 import { runtimeConfig, writeImage } from './pack/image.ts';
 import { layersFor } from './platform-layers.ts';
@@ -49,6 +50,8 @@ const lockAttachment = (lock: ImageLock): Attachment => ({
 /** Builds an image from its lock. The same folder gives the same digest on any machine and any day. */
 export async function buildImage(options: BuildOptions, context: Context = {}): Promise<BuildResult> {
   const { dir, mirrors, lock: lockPath = join(dir, LOCK_FILE) } = options;
+  const recipe = await readRecipe(dir);
+  if (recipe) return (await import('./containerfile/build.ts')).buildRecipe(recipe, options, context);
   const output = parseReference(options.output);
   const source = await readImageSource(dir);
   const lock = await readLock(lockPath);

@@ -2,18 +2,26 @@ import type { Context } from '../io/context.ts';
 import { findProgram, runProgram } from '../io/subprocess.ts';
 import { COMMIT, LOCK_FILE } from './lock-file.ts';
 
+const ALL_BUT_THE_LOCK = ['--', '.', `:(exclude)${LOCK_FILE}`];
+
+/** Undefined where git is missing or fails, as outside a checkout. */
+async function git(dir: string, args: string[], context: Context): Promise<string | undefined> {
+  if (!findProgram('git', context)) return undefined;
+  const { status, stdout } = await runProgram('git', ['--no-optional-locks', '-C', dir, ...args], {}, context);
+  return status === 0 ? stdout.toString().trim() : undefined;
+}
+
 /** The commit that holds `dir` as it is, apart from its lock. Undefined outside git, or with changes. */
 export async function cleanCommitOf(dir: string, context: Context): Promise<string | undefined> {
-  if (!findProgram('git', context)) return undefined;
-  const git = async (...args: string[]) => {
-    const { status, stdout } = await runProgram('git', ['--no-optional-locks', ...args], { cwd: dir }, context);
-    return status === 0 ? stdout.toString().trim() : undefined;
-  };
-  const paths = ['--', '.', `:(exclude)${LOCK_FILE}`];
   const [commit, tracked, changes] = await Promise.all([
-    git('rev-parse', '--verify', 'HEAD'),
-    git('ls-tree', '--name-only', 'HEAD'),
-    git('status', '--porcelain', '--untracked-files=normal', ...paths),
+    git(dir, ['rev-parse', '--verify', 'HEAD'], context),
+    git(dir, ['ls-tree', '--name-only', 'HEAD'], context),
+    git(dir, ['status', '--porcelain', '--untracked-files=normal', ...ALL_BUT_THE_LOCK], context),
   ]);
   return commit && COMMIT.test(commit) && tracked && changes === '' ? commit : undefined;
+}
+
+/** False too where git does not know the commit. */
+export async function differsFromCommit(dir: string, commit: string, context: Context): Promise<boolean> {
+  return Boolean(await git(dir, ['diff-index', '--numstat', commit, ...ALL_BUT_THE_LOCK], context));
 }

@@ -1,19 +1,22 @@
-// `sandseal lock`: from image.toml and a date to image.lock.
+// `sandseal lock`: from an image's folder and a date to image.lock.
 import { join } from 'node:path';
-import { formatDate, parseDate } from '../debian/dates.ts';
+import { parseDate, pinnedDate } from '../debian/dates.ts';
 import { type Context, warn } from '../io/context.ts';
-import { hasCode, invalid, SandsealError } from '../io/errors.ts';
-import { formatPlatform, hostPlatform, parsePlatform } from '../oci/platform.ts';
+import { hasCode, SandsealError } from '../io/errors.ts';
+import { distinctPlatforms, formatPlatform, hostPlatform } from '../oci/platform.ts';
+import { pinnedBases } from './containerfile/bases.ts';
+import { readRecipeLock, recipeLock, refuseIfOutOfStep, refuseOtherDate, writeRendered } from './containerfile/lock.ts';
+import { argumentsOf, type Recipe, readRecipe, render } from './containerfile/recipe.ts';
 import { type LockChange, lockChanges } from './lock-changes.ts';
 import { cleanCommitOf } from './lock-commit.ts';
 import { type ArchiveOptions, deriveLock } from './lock-derive.ts';
 import { checksumOf, type ImageLock, LOCK_FILE, readLock, refuseIfStale, staleLock, writeLock } from './lock-file.ts';
-import { type ImageSource, readImageSource } from './spec.ts';
+import { readImageSource } from './spec.ts';
 
 export interface LockOptions extends ArchiveOptions {
   /** The image's folder. */
   dir: string;
-  /** Where the lock lies. Default: `image.lock` in `dir`. */
+  /** Where the lock lies. Default: `image.lock` in `dir`. With another path, nothing in `dir` is written. */
   lock?: string | undefined;
   /** The snapshot date. Default: now. */
   date?: string | undefined;
@@ -41,29 +44,36 @@ function resultOf(path: string, lock: ImageLock, changes: LockChange[]): LockRes
   return { lock: path, date: lock.date, commit: lock.commit, platforms, changes };
 }
 
-/** What a later date holds is not known yet. */
-export function pinnedDate(text: string | undefined): string {
-  const now = formatDate(Date.now());
-  const date = text === undefined ? now : parseDate(text);
-  if (date > now)
-    throw invalid('BAD_DATE', `${date} is in the future`, { hint: `By this machine's clock it is ${now}.` });
-  return date;
+function platformsOf({ platforms }: LockOptions, fallback = [formatPlatform(hostPlatform())]): string[] {
+  return distinctPlatforms(platforms?.length ? platforms : fallback);
 }
 
-function platformsOf({ platforms }: LockOptions, { spec }: ImageSource): string[] | undefined {
-  const chosen = platforms?.length ? platforms.map((text) => formatPlatform(parsePlatform(text))) : spec.platforms;
-  return chosen && [...new Set(chosen)];
-}
-
-async function checkLock(path: string, source: ImageSource, options: LockOptions): Promise<ImageLock> {
-  const stale = (reason: string) => staleLock(path, source.dir, reason);
-  const lock = await readLock(path).catch((error) => {
-    throw hasCode(error, 'NO_LOCK') ? stale('it does not exist') : error;
-  });
+async function checkedSpecLock(path: string, options: LockOptions): Promise<ImageLock> {
+  const source = await readImageSource(options.dir);
+  const lock = await readLock(path);
   refuseIfStale(lock, path, source);
+  const missing = platformsOf(options, source.spec.platforms ?? []).find((platform) => !lock.platforms[platform]);
+  if (missing) throw staleLock(path, options.dir, `it has no packages for ${missing}`);
+  return lock;
+}
+
+async function checkedRecipeLock(path: string, recipe: Recipe, options: LockOptions): Promise<ImageLock> {
+  // Changed values make the lock stale too, but the rendered file is what people look at.
+  if (recipe.date) refuseIfOutOfStep(recipe, recipe.date);
+  const lock = await readRecipeLock(recipe, path, platformsOf(options));
+  refuseIfOutOfStep(recipe, lock.date);
+  pinnedBases(render(recipe, lock.date), argumentsOf(recipe, lock.date), recipe.path);
+  return { checksum: checksumOf(lock), ...lock };
+}
+
+async function checkLock(path: string, recipe: Recipe | undefined, options: LockOptions): Promise<ImageLock> {
+  const stale = (reason: string) => staleLock(path, options.dir, reason);
+  const lock = await (recipe ? checkedRecipeLock(path, recipe, options) : checkedSpecLock(path, options)).catch(
+    (error) => {
+      throw hasCode(error, 'NO_LOCK') ? stale('it does not exist') : error;
+    },
+  );
   if (lock.checksum !== checksumOf(lock)) throw stale('it was edited or merged after it was written');
-  const missing = platformsOf(options, source)?.find((platform) => !lock.platforms[platform]);
-  if (missing) throw stale(`it has no packages for ${missing}`);
   if (options.date && parseDate(options.date) !== lock.date) throw stale(`its date is ${lock.date}`);
   return lock;
 }
@@ -79,16 +89,27 @@ async function previousLock(path: string, context: Context): Promise<ImageLock |
   }
 }
 
-/** Resolves an image's packages from signed indexes, and writes its lock. */
+async function lockSpec(date: string, options: LockOptions, context: Context): Promise<ImageLock> {
+  const source = await readImageSource(options.dir);
+  return deriveLock(source, { ...options, date, platforms: platformsOf(options, source.spec.platforms) }, context);
+}
+
+async function lockRecipe(recipe: Recipe, date: string, options: LockOptions, context: Context): Promise<ImageLock> {
+  if (options.date) refuseOtherDate(recipe, date);
+  const lock = recipeLock(recipe, date, platformsOf(options));
+  if (!options.lock) await writeRendered(recipe, lock.date, context);
+  return lock;
+}
+
+/** Resolves an image's packages from signed indexes, or renders its Containerfile, and writes its lock. */
 export async function lockImage(options: LockOptions, context: Context = {}): Promise<LockResult> {
   const path = options.lock ?? join(options.dir, LOCK_FILE);
-  const source = await readImageSource(options.dir);
-  if (options.check) return resultOf(path, await checkLock(path, source, options), []);
+  const recipe = await readRecipe(options.dir);
+  if (options.check) return resultOf(path, await checkLock(path, recipe, options), []);
 
   const date = pinnedDate(options.date);
-  const platforms = platformsOf(options, source) ?? [formatPlatform(hostPlatform())];
   const previous = await previousLock(path, context);
-  const derived = await deriveLock(source, { ...options, date, platforms }, context);
+  const derived = await (recipe ? lockRecipe(recipe, date, options, context) : lockSpec(date, options, context));
   const lock = { ...derived, commit: await cleanCommitOf(options.dir, context) };
   await writeLock(path, { ...lock, checksum: checksumOf(lock) });
   return resultOf(path, lock, lockChanges(previous, lock));

@@ -38,3 +38,12 @@ export function fillDate(template: string, date: string): string {
     throw invalid('BAD_FIELD', `${template} has the unknown hole ${hole}`, { hint: `Use one of ${known}.` });
   });
 }
+
+/** The date to resolve at. Default: now. What a later date holds is not known yet. */
+export function pinnedDate(text: string | undefined): string {
+  const now = formatDate(Date.now());
+  const date = text === undefined ? now : parseDate(text);
+  if (date > now)
+    throw invalid('BAD_DATE', `${date} is in the future`, { hint: `By this machine's clock it is ${now}.` });
+  return date;
+}

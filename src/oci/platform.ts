@@ -52,3 +52,8 @@ export function platformDistance(wanted: Platform, offered: Platform): number | 
   const generations = Number(variantOf(wanted).slice(1)) - Number(variantOf(offered).slice(1));
   return generations > 0 ? generations : undefined;
 }
+
+/** In their usual spelling, sorted, each once. */
+export function distinctPlatforms(texts: string[]): string[] {
+  return [...new Set(texts.map((text) => formatPlatform(parsePlatform(text))))].sort();
+}

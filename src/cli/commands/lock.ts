@@ -15,6 +15,7 @@ interface Flags extends ArchiveFlags {
 
 function describe({ lock, date, platforms, changes }: LockResult, verbose: boolean): string[] {
   const sections = platforms.flatMap(({ platform, packages, size }) => {
+    if (packages === 0) return [];
     const own = changes.filter((change) => change.platform === platform);
     const isNew = own.length === packages && own.every(({ change }) => change === 'added');
     const summary = isNew ? 'all new' : `${own.length || 'none'} changed`;
@@ -36,7 +37,7 @@ export function define(command: Command): void {
   action<[string], Flags>(command, async ({ args: [dir], flags, context }) => {
     const { date, check, lock, platform: platforms } = flags;
     const result = await lockImage({ dir, date, check, lock, platforms, ...archiveOptions(flags) }, context);
-    const lines = check ? [`${result.lock} is up to date (${result.date})`] : describe(result, Boolean(flags.verbose));
+    const lines = check ? [`${dir} is up to date, at ${result.date}`] : describe(result, Boolean(flags.verbose));
     return { json: result, lines };
   });
 }
