@@ -11,10 +11,11 @@ import { platformImages, resolveManifest } from '../../src/oci/image.ts';
 import { readStore } from '../../src/oci/open.ts';
 import { parseReference } from '../../src/oci/reference.ts';
 import { readBlob } from '../../src/oci/store.ts';
+import { arOf, paragraphOf } from './apt-archive.js';
 import { tempDir } from './files.js';
 import { tarOf } from './images.js';
 
-/** `files` is what `tarOf` takes, `fields` are more control fields, and `scripts` are maintainer scripts by name. */
+/** `files` is what `tarOf` takes, stored as given, however wrong. `scripts` are maintainer scripts by name. */
 async function debOf({ name, version, architecture, fields = {}, files = {}, scripts = {} }) {
   const all = {
     Package: name,
@@ -24,22 +25,16 @@ async function debOf({ name, version, architecture, fields = {}, files = {}, scr
     Description: 'none',
     ...fields,
   };
-  const control = Object.entries(all).map(([key, value]) => `${key}: ${value}\n`);
   const programs = Object.entries(scripts).map(([path, text]) => ({
     path,
     mode: 0o755,
     content: `#!/bin/sh -e\n${text}\n`,
   }));
-  const members = {
-    'debian-binary': Buffer.from('2.0\n'),
-    'control.tar': await tarOf([{ path: './control', content: control.join('') }, ...programs]),
-    'data.tar': await tarOf(files),
-  };
-  const parts = Object.entries(members).flatMap(([member, bytes]) => [
-    Buffer.from(`${member.padEnd(16)}0           0     0     100644  ${String(bytes.length).padEnd(10)}\`\n`),
-    bytes,
+  return arOf([
+    ['debian-binary', '2.0\n'],
+    ['control.tar', await tarOf([{ path: './control', content: paragraphOf(all) }, ...programs])],
+    ['data.tar', await tarOf(files)],
   ]);
-  return Buffer.concat([Buffer.from('!<arch>\n'), ...parts]);
 }
 
 /** Writes a package into a mirror's folder, and returns its entry for a lock. */
@@ -53,10 +48,10 @@ export async function addToMirror(mirror, { name, version = '1', source = name, 
   return { ...identity, source, sourceVersion: version, archive: 'debian', path, sha256: sha256Hex(deb), ...sizes };
 }
 
-/** An image's folder with `scripts = false`, locked to `packages`. `toml` continues the `[debian]` table. */
-export async function lockedFolder({ packages, toml = '', files, platforms = ['linux/amd64'], lock }) {
+/** An image's folder, locked to `packages`. `toml` continues the `[debian]` table. */
+export async function lockedFolder({ packages, toml = '', files, platforms = ['linux/amd64'], scripts = false, lock }) {
   const head = 'name = "registry.example/acme/x"\nsource = "https://forge.example/x"\n[debian]\nsuites = ["trixie"]\n';
-  const dir = tempDir({ 'image.toml': `${head}packages = []\nscripts = false\n${toml}`, ...files });
+  const dir = tempDir({ 'image.toml': `${head}packages = []\nscripts = ${scripts}\n${toml}`, ...files });
   const mirror = tempDir();
   const locked = await Promise.all(packages.map((one) => addToMirror(mirror, one)));
   await writeLock(join(dir, LOCK_FILE), {

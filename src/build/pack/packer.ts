@@ -6,7 +6,7 @@ import type { Context } from '../../io/context.ts';
 import { type Digest, Digester } from '../../io/digest.ts';
 import { temporarySibling, writeFileAtomic } from '../../io/files.ts';
 import { mapParallel } from '../../io/parallel.ts';
-import { withProgress } from '../../io/streams.ts';
+import { type Bytes, withProgress } from '../../io/streams.ts';
 import { paddingFor } from '../../io/tar/entry.ts';
 import { encodeTarHeader, TAR_END, writeTar } from '../../io/tar/write.ts';
 import { DigestSchema } from '../../oci/manifest.ts';
@@ -43,27 +43,36 @@ export function tarOf(entries: Layer['entries']): AsyncGenerator<Uint8Array> {
   return writeTar(entries.map(({ header, content }) => ({ header, body: content && readContent(content) })));
 }
 
-async function packLayer({ name, entries }: Layer, pool: GzipPool, cache: BuildCache, context: Context) {
-  const { fingerprint, tarSize } = fingerprintOf(entries);
-  const known = await cache.recall({ layer: fingerprint }, LayerRecordSchema);
-  if (known && (await cache.hasIntact(known))) return { name, ...known };
-
+async function compress(tar: Bytes, pool: GzipPool, cache: BuildCache): Promise<Omit<PackedLayer, 'name'>> {
   const [plain, packed] = [new Digester(), new Digester()];
-  const tar = withProgress(plain.through(tarOf(entries)), { label: name, total: tarSize }, context);
   const temporary = temporarySibling(join(cache.scratch, 'layer'));
-  await writeFileAtomic(temporary, packed.through(pool.gzip(tar)), { durable: false });
-  const record = { digest: packed.digest, size: packed.size, diffId: plain.digest };
-  await mkdir(dirname(cache.store.blobFile(record.digest)), { recursive: true });
-  await rename(temporary, cache.store.blobFile(record.digest));
-  await cache.remember({ layer: fingerprint }, record);
-  return { name, ...record };
+  await writeFileAtomic(temporary, packed.through(pool.gzip(plain.through(tar))), { durable: false });
+  await mkdir(dirname(cache.store.blobFile(packed.digest)), { recursive: true });
+  await rename(temporary, cache.store.blobFile(packed.digest));
+  return { digest: packed.digest, size: packed.size, diffId: plain.digest };
 }
 
 /** Compresses into the cache's store the layers that it does not have yet. */
 export async function packLayers(layers: Layer[], cache: BuildCache, context: Context): Promise<PackedLayer[]> {
+  const jobs = await mapParallel(layers, PARALLEL_LAYERS, async (layer) => {
+    const { fingerprint, tarSize } = fingerprintOf(layer.entries);
+    const record = await cache.recall({ layer: fingerprint }, LayerRecordSchema);
+    const known = record && (await cache.hasIntact(record)) ? record : undefined;
+    if (!known) context.onProgress?.({ type: 'transfer', label: layer.name, done: 0, total: tarSize });
+    return { ...layer, fingerprint, tarSize, known };
+  });
   const pool = new GzipPool();
   try {
-    return await mapParallel(layers, PARALLEL_LAYERS, (layer) => packLayer(layer, pool, cache, context));
+    return await mapParallel(jobs, PARALLEL_LAYERS, async ({ name, entries, fingerprint, tarSize, known }) => {
+      if (known) return { name, ...known };
+      const record = await compress(
+        withProgress(tarOf(entries), { label: name, total: tarSize }, context),
+        pool,
+        cache,
+      );
+      await cache.remember({ layer: fingerprint }, record);
+      return { name, ...record };
+    });
   } finally {
     await pool.close();
   }

@@ -1,0 +1,12 @@
+// An old lock keeps its digest. If this fails, the change needs a new packer format; the digest here never changes.
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { PROJECT, sandsealOk } from '../support/cli.js';
+import { tempDir } from '../support/files.js';
+
+test('a lock of packer format 1 builds to the digest that it always had', async () => {
+  // The folder is its own mirror: the generated packages lie in its pool/.
+  const dir = join(PROJECT, 'tests/formats/samples/packer/v1');
+  const { json } = await sandsealOk(['build', dir, '-o', `oci:${tempDir()}`, '--mirror', dir, '--json']);
+  expect(json.digest).toBe('sha256:67dfdfb29b6fa4def94dbd8a7dd5a077a7ce9c77f9fc42d6e1a7d5d1f1089e06');
+});
