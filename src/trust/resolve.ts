@@ -108,3 +108,6 @@ export async function resolveImages(options: ImageOptions, context: Context): Pr
   const images = wantsAll ? config.images.map(({ alias }) => alias) : [options.image];
   return images.map((image) => resolveWith(config, { ...options, image }, context));
 }
+
+/** Where the image is: its source, else the repository that it is named after. */
+export const referenceOf = ({ source, trust }: ResolvedImage): Reference => source ?? parseReference(trust.name);

@@ -1,0 +1,129 @@
+// One signer, asked once for consent and for a password or PIN, who then signs any number of things.
+import { type Context, warn } from '../../io/context.ts';
+import { invalid, refused } from '../../io/errors.ts';
+import type { Attachment, Format } from '../formats/attachment.ts';
+import { makeSignStatement } from '../formats/bundle.ts';
+import type { Claim } from '../formats/claim.ts';
+import { ENVELOPE_TYPE, makePayload, PAYLOAD_TYPE } from '../formats/classic.ts';
+import { openKey } from '../keys/open-key.ts';
+import { pairedHash } from '../keys/public-key.ts';
+import type { Signer } from '../keys/signer.ts';
+import { CLASSIC_ANNOTATIONS } from '../sigstore/classic.ts';
+import { signatureMatches } from '../sigstore/signature.ts';
+import { preAuthEncoding } from '../sigstore/signed.ts';
+import { IN_TOTO_PAYLOAD_TYPE, parseStatement } from '../sigstore/statement.ts';
+import { loadTrustedRoot } from '../sigstore/trusted-root.ts';
+import { bundleAttachment, classicAttachment, envelopeOf } from './encode.ts';
+import { fulcioUrlOf, keylessSigner } from './keyless.ts';
+import type { SigningOptions } from './options.ts';
+import type { NewSignature } from './rekor.ts';
+import { selfCheck } from './self-check.ts';
+import { isPublicService } from './service.ts';
+import { requireConsent, Witnesses } from './witnesses.ts';
+
+interface Parts {
+  signer: Signer;
+  witnesses: Witnesses;
+  formats: Format[];
+  check: ReturnType<typeof selfCheck>;
+  context: Context;
+}
+
+export class SigningSession {
+  readonly #parts: Parts;
+  #warned = false;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** A key's id and PEM text, or a certificate's identity. */
+  get signer(): { signer: string; publicKey?: string } {
+    const { certificates, publicKey } = this.#parts.signer;
+    const identity = certificates?.[0]?.subjectAltName?.replace(/^\w+:/, '');
+    return identity ? { signer: identity } : { signer: publicKey.id, publicKey: publicKey.pem };
+  }
+
+  /** The signatures of one image. Nothing is attached yet. */
+  async signClaim(claim: Claim): Promise<Attachment[]> {
+    const { formats } = this.#parts;
+    // The bundle goes first, since logging it tells whether a timestamp is needed.
+    const bundles = formats.includes('bundle') ? await this.#signEnvelope(makeSignStatement(claim), ['bundle']) : [];
+    return formats.includes('classic') ? [await this.#signPayload(makePayload(claim)), ...bundles] : bundles;
+  }
+
+  /** The attestations for an in-toto statement. Both formats share one signature and one log entry. */
+  signStatement(statement: Uint8Array): Promise<Attachment[]> {
+    return this.#signEnvelope(Buffer.from(statement), this.#parts.formats);
+  }
+
+  async #signPayload(payload: Buffer): Promise<Attachment> {
+    // podman and cosign 2 hash with SHA-256, whatever the key.
+    const signed = await this.#sign(payload, 'sha256');
+    const { signer, witnesses } = this.#parts;
+    const logged = await witnesses.log(signed, signer);
+    const proofs = { signer, logged, timestamp: await witnesses.stamp(signed.signature) };
+    const own = { [CLASSIC_ANNOTATIONS.signature]: signed.signature.toString('base64') };
+    return this.#checkClassic(classicAttachment(PAYLOAD_TYPE, payload, own, proofs));
+  }
+
+  async #signEnvelope(payload: Buffer, formats: Format[]): Promise<Attachment[]> {
+    const { signer, witnesses, check } = this.#parts;
+    const { predicateType } = parseStatement({ payloadType: IN_TOTO_PAYLOAD_TYPE, payload });
+    const signed = await this.#sign(preAuthEncoding(IN_TOTO_PAYLOAD_TYPE, payload), pairedHash(signer.publicKey.key));
+    const dsse = envelopeOf(payload, signed.signature);
+    const envelope = Buffer.from(JSON.stringify(dsse));
+    const logged = await witnesses.log({ ...signed, envelope }, signer);
+    const attachments: Attachment[] = [];
+    if (formats.includes('classic')) {
+      const proofs = { signer, logged, timestamp: await witnesses.stamp(envelope) };
+      const own = { [CLASSIC_ANNOTATIONS.signature]: '', predicateType };
+      attachments.push(await this.#checkClassic(classicAttachment(ENVELOPE_TYPE, envelope, own, proofs)));
+    }
+    if (formats.includes('bundle')) {
+      const proofs = { signer, logged, timestamp: await witnesses.stamp(signed.signature) };
+      attachments.push(await check(bundleAttachment(dsse, proofs), logged !== undefined));
+    }
+    return attachments;
+  }
+
+  /** A token can sign with another key than the one it shows. That is caught here, before any log sees it. */
+  async #sign(message: Buffer, hash: string): Promise<NewSignature> {
+    const { publicKey, sign } = this.#parts.signer;
+    const signature = await sign(message, hash);
+    if (await signatureMatches(publicKey.key, { bytes: message }, signature)) return { message, hash, signature };
+    throw refused('KEY_MISMATCH', `${publicKey.label} made a signature that its own public key does not verify`, {
+      hint: 'On a token, check that the public key or certificate belongs to the private key with the same id.',
+    });
+  }
+
+  #checkClassic(attachment: Attachment): Promise<Attachment> {
+    const { witnesses, formats, check, context } = this.#parts;
+    const isLogged = CLASSIC_ANNOTATIONS.logEntry in (attachment.layer.annotations ?? {});
+    if (witnesses.rekor && !isLogged) {
+      const problem = 'the classic format can hold a log entry neither from Rekor v2 nor for an Ed25519 key';
+      if (!formats.includes('bundle')) throw invalid('USAGE', problem, { hint: 'Drop --format, or pass --no-tlog.' });
+      if (!this.#warned) warn(context, `${problem}, so only the bundle is logged`);
+      this.#warned = true;
+    }
+    return check(attachment, isLogged);
+  }
+}
+
+export async function openSigningSession(options: SigningOptions, context: Context): Promise<SigningSession> {
+  const root = await loadTrustedRoot(options, context);
+  const witnesses = new Witnesses(options, root, context);
+  const fulcio = options.key === undefined && !options.sk ? fulcioUrlOf(options, context) : undefined;
+  if (fulcio && !witnesses.rekor && !options.timestampUrl) {
+    throw invalid('TIMESTAMP_NEEDED', 'a keyless signature cannot be verified without a log entry or a timestamp', {
+      hint: 'Drop --no-tlog, or add --timestamp-url.',
+    });
+  }
+  const services = [fulcio, witnesses.rekor?.url];
+  await requireConsent(services, options.yes, context);
+  const signer = await (fulcio ? keylessSigner(fulcio, options, context) : openKey(options, context));
+  const usesPrivate = options.timestampUrl !== undefined || services.some((url) => url && !isPublicService(url));
+  const check = selfCheck(signer, root, usesPrivate && options.trustedRoot === undefined, context);
+  const formats: Format[] = options.format ? [options.format] : ['classic', 'bundle'];
+  return new SigningSession({ signer, witnesses, formats, check, context });
+}
