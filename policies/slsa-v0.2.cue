@@ -38,5 +38,5 @@ for path, present in {
 	"predicate.invocation.configSource.entryPoint":  predicate.invocation.configSource.entryPoint != _|_
 	"predicate.invocation.configSource.digest.sha1": predicate.invocation.configSource.digest.sha1 != _|_
 } if !present {
-	(path): "required" & "missing"
+	fields: (path): "required" & "missing"
 }

@@ -54,5 +54,5 @@ for path, present in {
 	"predicate.buildDefinition.resolvedDependencies.0.digest.gitCommit": build.resolvedDependencies[0].digest.gitCommit != _|_
 	"predicate.runDetails.builder.id":                                   predicate.runDetails.builder.id != _|_
 } if !present {
-	(path): "required" & "missing"
+	fields: (path): "required" & "missing"
 }

@@ -39,7 +39,7 @@ function firstAddition(result: unknown, statement: unknown, path: string[] = [])
 function explain(error: string): string {
   const problem = error.replace(/^cue: marshal error: /, '').replace(/ \(and \d+ more errors\)$/, '');
   return problem
-    .replace(/^"(.+)": conflicting values "(missing|required)" and "(missing|required)"$/, '$1 is missing')
+    .replace(/^fields\."?(.+?)"?: conflicting values "(missing|required)" and "(missing|required)"$/, '$1 is missing')
     .replace(/: cannot convert incomplete value "\|\(\(struct\).*/s, ' fits no single one of its alternatives')
     .replace(/: cannot convert incomplete value .*/s, ' is missing')
     .replace(/: \d+ errors in empty disjunction:?$/, ' is none of the allowed values');
