@@ -25,3 +25,8 @@ export async function cleanCommitOf(dir: string, context: Context): Promise<stri
 export async function differsFromCommit(dir: string, commit: string, context: Context): Promise<boolean> {
   return Boolean(await git(dir, ['diff-index', '--numstat', commit, ...ALL_BUT_THE_LOCK], context));
 }
+
+/** The whole hash of a revision such as `HEAD`, a tag or a short hash. Undefined where git does not know it. */
+export function resolveCommit(dir: string, revision: string, context: Context): Promise<string | undefined> {
+  return git(dir, ['rev-parse', '--verify', '--quiet', '--end-of-options', `${revision}^{commit}`], context);
+}

@@ -12,7 +12,7 @@ export function addTokenFlags(command: Command): void {
   );
 }
 
-export function addSigningFlags(command: Command): void {
+export function addSigningFlags(command: Command, yes = 'write to the public log without asking'): void {
   addGroup(
     command,
     'Signing options:',
@@ -25,7 +25,7 @@ export function addSigningFlags(command: Command): void {
     new Option('--timestamp-url <url>', 'a timestamp authority; Rekor v2 needs one'),
     new Option('--trusted-root <file>', "a trusted_root.json to check those services' answers against"),
     new Option('--format <format>', 'write only one format (default: both)').choices(['classic', 'bundle']),
-    new Option('-y, --yes', 'write to the public log without asking'),
+    new Option('-y, --yes', yes),
   );
   addTokenFlags(command);
 }

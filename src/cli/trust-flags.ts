@@ -13,9 +13,10 @@ export function addGroup(command: Command, heading: string, ...flags: Option[]):
 
 const add = (command: Command, ...flags: Option[]) => addGroup(command, 'Trust options:', ...flags);
 
-export function addIdentityFlags(command: Command): void {
-  add(
+export function addIdentityFlags(command: Command, heading = 'Trust options:'): void {
+  addGroup(
     command,
+    heading,
     new Option('--certificate-identity <identity>', 'a keyless signer, exactly; repeatable').argParser(repeated),
     new Option('--certificate-identity-regexp <regexp>', 'keyless signers whose whole identity matches'),
     new Option('--certificate-oidc-issuer <url>', 'the issuer of those identities'),

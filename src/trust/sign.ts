@@ -58,7 +58,7 @@ function sequenceOf(given: number | undefined, context: Context): number {
   return given;
 }
 
-function expiryOf(text: string, context: Context): string {
+export function expiryOf(text: string, context: Context): string {
   const [, count, unit = ''] = /^(\d{1,5})([smhdw])$/.exec(text) ?? [];
   const span = Number(count) * (SECONDS[unit] ?? 0) * 1000;
   const time = count ? Date.now() + span : parseTime(text.includes('T') ? text : `${text}T00:00:00Z`);

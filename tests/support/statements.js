@@ -2,6 +2,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { publicData } from './files.js';
+import { identityToken } from './sigstore.js';
 
 export const GENERATOR =
   'https://github.com/slsa-framework/slsa-github-generator/.github/workflows/generator_container_slsa3.yml@refs/tags/v2.1.0';
@@ -78,4 +79,11 @@ export function realStatements() {
   ];
   const statements = envelopes.flatMap(({ payload }) => (payload ? JSON.parse(Buffer.from(payload, 'base64')) : []));
   return statements.map((statement) => [statement.predicateType.split('/').at(-1), statement]);
+}
+
+/** The token that GitHub would give the workflow `signer` in a run for `source`. */
+export function runToken(signer, { repository, workflow, ref, commit } = SOURCE) {
+  const name = repository.replace('https://github.com/', '');
+  const run = { repository: name, ref, sha: commit, workflow_ref: `${name}/${workflow}@${ref}` };
+  return identityToken({ sub: signer, ...run, runner_environment: 'github-hosted' });
 }

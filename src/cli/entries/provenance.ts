@@ -1,6 +1,8 @@
 import { type CommandEntry, leaf } from '../command-entry.ts';
 
 export const commands: CommandEntry[] = [
+  leaf('release', 'check a nightly, rebuild it, sign it and publish it', () => import('../commands/release.ts')),
+  leaf('attest', 'attach a signed in-toto statement', () => import('../commands/attest.ts')),
   leaf('verify-bundle', 'check a Sigstore bundle for a file', () => import('../commands/verify-bundle.ts')),
   {
     name: 'trusted-root',

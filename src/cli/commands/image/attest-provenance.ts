@@ -23,7 +23,7 @@ export function define(command: Command): void {
   addProvenanceFlags(command);
   examples(
     command,
-    'image attest-provenance ghcr.io/acme/sandbox:latest --repository acme/sandbox --workflow nightly.yml --ref main',
+    'image attest-provenance registry.example/acme/sandbox:latest --repository acme/sandbox --workflow nightly.yml --ref main',
   );
   action<[string], TrustFlags>(command, async ({ args: [image], flags, context }) => {
     const signers = { keys: flags.key, ...identityOptions(flags), ...logOptions(flags) };

@@ -1,0 +1,48 @@
+import type { LockChange } from '../build/lock-changes.ts';
+import type { ArchiveOptions } from '../build/lock-derive.ts';
+import type { Digest } from '../io/digest.ts';
+import type { ProvenanceOptions } from '../trust/options.ts';
+import type { Provenance } from '../trust/provenance/verify.ts';
+import type { SignOptions } from '../trust/sign.ts';
+
+export interface ReleaseOptions extends Omit<SignOptions, 'latest'>, Pick<ArchiveOptions, 'mirrors' | 'keyring'> {
+  /** The image's folder, at the commit to release. Nothing in it is written. */
+  source: string;
+  /** Its `commit` also chooses the nightly, when `image` has no tag or digest. Default then: the HEAD of `source`. */
+  provenance?: ProvenanceOptions;
+  /** How old the nightly's snapshot may be. Default: 7. */
+  maxAgeDays?: number;
+  /** Check and rebuild, but sign nothing. */
+  dryRun?: boolean;
+  /** Called once every check has held, before `confirm` is asked. */
+  onPlan?: (plan: ReleasePlan) => void;
+}
+
+/** What is about to be signed. */
+export interface ReleasePlan {
+  name: string;
+  digest: Digest;
+  tag?: string;
+  /** Of the Debian snapshot. */
+  date: string;
+  provenance: Provenance;
+  /** Each was rebuilt to this digest. */
+  platforms: { platform: string; digest: Digest }[];
+  /** What `latest` pointed to, if anything. */
+  previous?: Digest;
+  /** Against `previous`. Absent when there is none, or when either lacks a list of packages. */
+  changes?: LockChange[];
+  /** Those that `previous` has and this release lacks. */
+  droppedPlatforms: string[];
+}
+
+export interface ReleaseOutcome {
+  /** `checked`: a dry run. `signed`: written to `output`. `waiting`: pushed, but `latest` needs more signers. */
+  status: 'checked' | 'signed' | 'waiting' | 'published';
+  sequence?: number;
+  expires?: string;
+  signer?: string;
+  folders?: string[];
+}
+
+export type ReleaseResult = ReleasePlan & ReleaseOutcome;

@@ -1,0 +1,61 @@
+// What a maintainer sees before signing: that the nightly can be rebuilt, and how it differs from `latest`.
+import { lockChanges } from '../build/lock-changes.ts';
+import { formatDiff } from '../diff/render/text.ts';
+import type { Context } from '../io/context.ts';
+import { refused } from '../io/errors.ts';
+import { readStore } from '../oci/open.ts';
+import { DEFAULT_TAG, formatReference, type Reference } from '../oci/reference.ts';
+import { asProblem } from '../trust/formats/find.ts';
+import { type PublishedImage, readPublishedImage } from './published-image.ts';
+import type { ReleaseOptions, ReleasePlan } from './release-options.ts';
+import { reproduceImage } from './reproduce.ts';
+
+const MAX_DIFF_LINES = 60;
+
+type Latest = Pick<PublishedImage, 'digest'> & Partial<PublishedImage>;
+
+/** Only the digest is known of one that another tool built. */
+export async function readLatest(reference: Reference, context: Context): Promise<Latest | undefined> {
+  const digest = (await readStore(reference, context, (store) => store.getManifest(DEFAULT_TAG)))?.digest;
+  if (!digest) return undefined;
+  try {
+    return await readPublishedImage(formatReference({ ...reference, tag: undefined, digest }), context);
+  } catch (error) {
+    asProblem(error);
+    return { digest };
+  }
+}
+
+export async function requireReproduced(
+  { reference }: PublishedImage,
+  { source, mirrors, keyring }: ReleaseOptions,
+  context: Context,
+): Promise<ReleasePlan['platforms']> {
+  const { reproduced, complete, platforms, diff } = await reproduceImage(
+    { reference, source, mirrors, keyring },
+    context,
+  );
+  if (reproduced && complete) return platforms.map(({ platform, digest }) => ({ platform, digest }));
+  const differences = diff ? formatDiff(diff, { verbose: false }).slice(0, MAX_DIFF_LINES) : [];
+  throw refused('NOT_REPRODUCED', [`${source} does not rebuild to ${reference}`, ...differences].join('\n'), {
+    hint: 'Check out the commit that it was built from. If that is what you have, do not release it.',
+  });
+}
+
+export function changesAgainst(
+  latest: Latest | undefined,
+  nightly: PublishedImage,
+): Pick<ReleasePlan, 'previous' | 'changes' | 'droppedPlatforms'> {
+  const platformsOf = (image: Latest | undefined) => image?.images?.map(({ platform }) => platform) ?? [];
+  const droppedPlatforms = platformsOf(latest).filter((platform) => !platformsOf(nightly).includes(platform));
+  // The lock of a Containerfile lists no packages, and anyone who can push can attach a lock.
+  const listOf = (image: Latest | undefined) => {
+    const [lock, ...rivals] = image?.locks ?? [];
+    const listsPackages = Object.values(lock?.platforms ?? {}).some(({ packages }) => packages.length > 0);
+    return listsPackages && rivals.length === 0 ? lock : undefined;
+  };
+  const [before, after] = [listOf(latest), listOf(nightly)];
+  const changes =
+    before && after && lockChanges(before, after).filter(({ platform }) => platformsOf(nightly).includes(platform));
+  return { previous: latest?.digest, changes, droppedPlatforms };
+}

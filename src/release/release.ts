@@ -1,0 +1,47 @@
+// `sandseal release`: from a nightly that CI built to a signed `latest`. Nothing is signed until every check has held.
+import { type Context, step } from '../io/context.ts';
+import { refused } from '../io/errors.ts';
+import { readStore } from '../oci/open.ts';
+import { requiredProvenance, verifyProvenance } from '../trust/provenance/verify.ts';
+import { referenceOf, resolveImage } from '../trust/resolve.ts';
+import { findNightly, refuseIfStale } from './release-nightly.ts';
+import type { ReleaseOptions, ReleasePlan, ReleaseResult } from './release-options.ts';
+import { changesAgainst, readLatest, requireReproduced } from './release-review.ts';
+import { requireSigner, signAndPublish } from './release-signing.ts';
+
+export async function releaseImage(options: ReleaseOptions, given: Context = {}): Promise<ReleaseResult> {
+  const { image: wanted, name, config, tlog, trustedRoot, provenance: asked = {} } = options;
+  const image = await resolveImage({ image: wanted, name, config, tlog, trustedRoot, provenance: asked }, given);
+  const { trust, context } = image;
+  const reference = referenceOf(image);
+  if (!options.dryRun) await requireSigner(options, image);
+
+  const { nightly, tag, commit } = await findNightly(reference, options.source, trust.provenance?.commit, context);
+  const latest = await readLatest(reference, context);
+  refuseIfStale(nightly, tag, latest, options.maxAgeDays);
+
+  step(context, `Checking the provenance of ${nightly.reference}`);
+  const { provenance } = await readStore(reference, context, (store) =>
+    verifyProvenance(store, nightly.digest, { ...requiredProvenance(trust), commit }, context),
+  );
+
+  step(context, `Rebuilding it from ${options.source}`);
+  const platforms = await requireReproduced(nightly, options, context);
+
+  const { digest, date } = nightly;
+  const plan: ReleasePlan = {
+    name: trust.name,
+    digest,
+    tag,
+    date,
+    provenance,
+    platforms,
+    ...changesAgainst(latest, nightly),
+  };
+  options.onPlan?.(plan);
+  if (options.dryRun) return { ...plan, status: 'checked' };
+  if (!options.yes && !(await context.confirm?.(`Sign ${trust.name}@${digest}?`))) {
+    throw refused('DECLINED', 'nothing was signed');
+  }
+  return { ...plan, ...(await signAndPublish(nightly, options, image)) };
+}
