@@ -4,7 +4,7 @@ import { atMost, timesAsFast } from '../lines.js';
 
 export async function measure(bench) {
   const images = [await builtImage(bench, 'old'), await builtImage(bench, 'libssl')];
-  // With one large layer, 1.5 passes stand in for a third of diffoci's time. A tenth of it is then 0.45 passes.
-  const targets = { diffoci: timesAsFast(10), onePass: atMost(0.45) };
+  // diffoci takes about 3.75 passes over one side, however little has changed.
+  const targets = { diffoci: timesAsFast(10), onePass: atMost(0.375) };
   return [await diffLine(bench, '`diff`, our layers, one library changed', images, targets)];
 }

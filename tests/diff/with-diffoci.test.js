@@ -1,8 +1,9 @@
 // The program here is a stand-in that records how it is called. tests/slow/diffoci.test.js runs the real one.
 import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { sandseal } from '../support/cli.js';
+import { sandseal, sandsealOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
+import { sendJson, serve } from '../support/server.js';
 import { compare, file, imageOf } from './pairs.js';
 
 const STAND_IN = `#!${process.execPath}
@@ -77,8 +78,29 @@ test('--offline holds for it too', async () => {
 
 test('flags that it lacks are refused, and so is its absence', async () => {
   expect(await withStandIn([...ENGINE_PAIR, '--flatten'])).toMatchObject({ code: 2, calls: [] });
-  expect(await withStandIn(ENGINE_PAIR, { PATH: tempDir() })).toMatchObject({
+  expect(await withStandIn([...ENGINE_PAIR, '--offline'], { PATH: tempDir() })).toMatchObject({
     code: 3,
     stderr: expect.stringMatching(/diffoci.*\n.*--with/),
   });
+});
+
+test("an inventory's pinned copy is fetched and run, but never one with other bytes", async () => {
+  let program = STAND_IN;
+  const github = await serve((request, response) => {
+    const release = { tag_name: 'v1.0.0', assets: [{ name: 'diffoci', browser_download_url: `${github.url}/file` }] };
+    if (request.url === '/file') response.end(program);
+    else sendJson(response, 200, request.url.includes('/releases') ? [release] : {});
+  });
+  const asset =
+    'repo = "acme/diffoci"\nversion = ">=1.0.0"\nplatform.all = "diffoci"\ndestination = "bin/diffoci"\nexecutable = true\n';
+  const inventory = tempDir({ 'inventory.toml': `[asset.diffoci]\n${asset}` });
+  await sandsealOk(['inventory', 'lock', '-C', inventory], {
+    env: { GITHUB_API_URL: github.url, SANDSEAL_CACHE: tempDir() },
+  });
+  const args = [...ENGINE_PAIR, '--inventory', inventory, '--json'];
+
+  program = STAND_IN.replace('TYPE', 'EVIL');
+  expect(await withStandIn(args)).toMatchObject({ code: 3, calls: [], stderr: expect.stringContaining('checksum') });
+  program = STAND_IN;
+  expect((await withStandIn(args)).json).toMatchObject({ equal: true, program: `${inventory}/bin/diffoci` });
 });

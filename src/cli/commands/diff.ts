@@ -10,6 +10,7 @@ interface Flags extends Omit<DiffOptions, 'a' | 'b' | 'platforms'> {
   platform?: string[];
   markdown?: boolean;
   with?: 'diffoci';
+  inventory?: string;
 }
 
 export function define(command: Command): void {
@@ -24,6 +25,9 @@ export function define(command: Command): void {
       new Option('--with <tool>', 'run diffoci in place of the built-in comparison')
         .choices(['diffoci'])
         .conflicts(['flatten', 'ignore', 'markdown', 'readAll']),
+    )
+    .addOption(
+      new Option('--inventory <dir>', "take diffoci from this folder's inventory").implies({ with: 'diffoci' }),
     )
     .optionsGroup('What does not count:')
     .option('--semantic', 'all of the flags below but --ignore')
