@@ -27,26 +27,30 @@ export interface Described {
 
 export function sbomOf({ spec, lock, platform, digest, downloads }: Described): Attachment {
   const distro = spec.debian.suites[0]?.replace(/-(security|updates|backports)$/, '') ?? '';
-  const packages = (lock.platforms[platform]?.packages ?? []).map((locked) => {
-    const purl = purlOf(locked, distro);
+  const locked = lock.platforms[platform]?.packages ?? [];
+  const packages = locked.map((one) => {
+    const purl = purlOf(one, distro);
     return {
       type: 'library',
       'bom-ref': purl,
-      name: locked.name,
-      version: locked.version,
+      name: one.name,
+      version: one.version,
       purl,
-      hashes: sha256(locked.sha256),
+      hashes: sha256(one.sha256),
     };
   });
   const files = downloads.map(({ to, url, sha256: checksum }) => {
     return { type: 'file', name: to, hashes: sha256(checksum), externalReferences: [{ type: 'distribution', url }] };
   });
+  // base-files carries Debian's release number, which scanners need to pick their advisories.
+  const release = /^\d+/.exec(locked.find(({ name }) => name === 'base-files')?.version ?? '')?.[0];
+  const system = release ? [{ type: 'operating-system', name: 'debian', version: release }] : [];
   const document = {
     bomFormat: 'CycloneDX',
     specVersion: '1.5',
     version: 1,
     metadata: { timestamp: lock.date, component: { type: 'container', name: spec.name, version: digest } },
-    components: [...packages, ...files],
+    components: [...packages, ...files, ...system],
   };
   return {
     type: SBOM_TYPE,

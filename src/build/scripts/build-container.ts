@@ -39,7 +39,8 @@ function runArguments(engine: EngineKind, image: string): string[] {
   return [
     ...['--pull=never', '--network=none', '--hostname=localhost', '--user=0:0', '--workdir=/', '--log-driver=none'],
     ...['--cap-drop=all', ...CAPABILITIES.map((name) => `--cap-add=${name}`)],
-    ...(engine === 'podman' ? ['--http-proxy=false', '--systemd=false', '--read-only=false', '--tz='] : []),
+    ...['--init=false', '--read-only=false'],
+    ...(engine === 'podman' ? ['--rmi', '--http-proxy=false', '--systemd=false', '--userns=host', '--tz='] : []),
     // It ends with its input, so the container does not outlive a build that is killed. bash also reaps orphans.
     ...[image, '/bin/bash', '-c', 'echo ready; read'],
   ];
