@@ -1,11 +1,13 @@
 // Runs before each test file: no test may touch the user's state, use their logins or reach a public service.
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
 
 const root = mkdtempSync(join(tmpdir(), 'sandseal-test-'));
 afterAll(() => rmSync(root, { recursive: true, force: true }));
+// podman runs nothing while the file that REGISTRY_AUTH_FILE names is missing.
+writeFileSync(join(root, 'auth.json'), '{"auths":{}}');
 
 /** The machine's own proxy settings, for the interop tests that read Debian's mirror. */
 globalThis.hostProxyEnv = {};
