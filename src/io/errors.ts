@@ -65,6 +65,11 @@ export function toSandsealError(error: unknown): SandsealError {
   });
 }
 
+function isAbortedWith(context: unknown, reason: unknown): boolean {
+  const signal = (context as { signal?: AbortSignal } | undefined)?.signal;
+  return signal?.aborted === true && signal.reason === reason;
+}
+
 /** Wraps a library entry point so that it rejects only with `SandsealError`. */
 export function withTypedErrors<Args extends unknown[], Result>(
   entry: (...args: Args) => Promise<Result>,
@@ -73,7 +78,9 @@ export function withTypedErrors<Args extends unknown[], Result>(
     try {
       return await entry(...args);
     } catch (error) {
-      throw toSandsealError(error);
+      // A signal may be aborted with any reason, such as the one of `AbortSignal.timeout`.
+      const isAbort = args.some((arg) => isAbortedWith(arg, error));
+      throw isAbort ? unavailable('ABORTED', 'interrupted', { cause: error }) : toSandsealError(error);
     }
   };
 }
