@@ -99,3 +99,15 @@ test('beyond loopback, plain HTTP needs the flag', async () => {
   expect(registry.requests).toEqual([]);
   expect(await listTags({ repository: 'registry.test/a' }, { ...context, plainHttp: true })).toEqual([]);
 });
+
+test('a list that is cut short is asked for again', async () => {
+  const registry = await mockRegistry();
+  const repository = `${registry.host}/a`;
+  await makeImage(repository);
+  registry.intercept = (request, response, { kind }) => {
+    if (kind !== 'tags') return false;
+    registry.intercept = undefined;
+    return sendBytes(request, response, Buffer.from('{"tags":["latest"]}'), { cutAt: 5 }) || true;
+  };
+  expect(await listTags({ repository })).toEqual(['latest']);
+});

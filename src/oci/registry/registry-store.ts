@@ -190,9 +190,13 @@ export class RegistryStore implements Store {
   async #allPages<Item>(first: HttpResponse, schema: v.GenericSchema<unknown, Item[]>): Promise<Item[]> {
     let items: Item[] = [];
     let response = first;
-    for (let pages = 1; ; pages++) {
+    const readPage = async (attempt: number) => {
+      if (attempt > 0) response = await this.#connection.send({ url: response.url });
       if (!response.ok) throw await statusError(response);
-      const page = v.safeParse(schema, await readJson(response, MAX_MANIFEST_BYTES));
+      return readJson(response, MAX_MANIFEST_BYTES);
+    };
+    for (let pages = 1; ; pages++) {
+      const page = v.safeParse(schema, await this.#persist(['NETWORK'], readPage));
       if (!page.success) throw unavailable('BAD_RESPONSE', `${this.location} sent a list in an unknown form`);
       items = items.concat(page.output);
       const url = nextPage(response);
