@@ -32,13 +32,14 @@ export interface Plan {
   /** Their size, less what an earlier run has fetched of them. */
   bytesToFetch: number;
   isSameImage: boolean;
+  /** The installed image is this one, and nothing of it needs repair. */
+  isUpToDate: boolean;
 }
 
 /** An index and its platform's manifest are logged apart, so one release has two log indexes, by pull and by archive. */
-function orderAmong(order: Order, before: State | undefined, isSameImage: boolean): Order {
-  const goesByLogIndex = before?.mark.sequence === undefined && order.logIndexes !== undefined;
-  const isAtMark = before !== undefined && compareOrder(before.order, before.mark) === 'same';
-  return isSameImage && goesByLogIndex && isAtMark ? raiseMark(before.order, order) : order;
+function orderOf({ release: { order }, image }: ReleaseImage, before: State | undefined): Order {
+  const setTheMark = before?.markedBy === image.manifest.digest;
+  return setTheMark && before.mark.logIndexes && order.logIndexes ? raiseMark(before.mark, order) : order;
 }
 
 async function bytesLeft(store: LocalStore, blobs: Descriptor[]): Promise<number> {
@@ -60,20 +61,22 @@ export async function planInstall(
   const { release, image } = candidate;
   const before = await readState(folder);
   const isSameImage = before !== undefined && manifestOf(before.chain) === image.manifest.digest;
-  const order = orderAmong(release.order, before, isSameImage);
+  const order = orderOf(candidate, before);
+  const isBelowMark = ['older', 'unordered'].includes(compareOrder(order, before?.mark));
   if (!force) requireNotOlder(`${name}@${release.digest}`, order, before?.mark, rollbackHint);
 
   const engine = await engineToUse(before?.engine, context);
   const imageBlobs = blobsOf(image.manifest);
-  const owned = [...imageBlobs, ...smallBlobsOf(candidate).map(({ descriptor }) => descriptor)];
+  const smallBlobs = smallBlobsOf(candidate).map(({ descriptor }) => descriptor);
   const after: State = {
     name,
     mark: raiseMark(before?.mark ?? {}, order),
+    markedBy: isBelowMark ? before?.markedBy : image.manifest.digest,
     chain: chainOf(image),
     order,
     platform: formatPlatform(image.platform),
     evidence: evidenceListing(candidate),
-    blobs: [...new Set(owned.map((blob) => blob.digest))].sort(),
+    blobs: [...new Set([...imageBlobs, ...smallBlobs].map((blob) => blob.digest))].sort(),
     hasLayers: !evidenceOnly || (isSameImage && before.hasLayers),
     size: totalSize(imageBlobs),
     engine: engine ?? 'none',
@@ -83,5 +86,7 @@ export async function planInstall(
   const store = await LocalStore.open(folder, {}, context);
   const missing = await store.lacking(evidenceOnly ? [image.manifest.body.config] : imageBlobs);
   const bytesToFetch = await bytesLeft(store, missing);
-  return { candidate, before, after, engine, store, missing, bytesToFetch, isSameImage };
+  const damaged = await store.lacking(smallBlobs.filter(({ digest }) => before?.blobs.includes(digest)));
+  const isUpToDate = isSameImage && missing.length + damaged.length === 0;
+  return { candidate, before, after, engine, store, missing, bytesToFetch, isSameImage, isUpToDate };
 }

@@ -17,7 +17,7 @@ import { classicSignatures } from './archive/format.ts';
 import { contentsOf, leadingMembers } from './archive/write.ts';
 import { LocalStore } from './local-store.ts';
 import { type ReleaseImage, verifyChain, verifyForPlatform, withPlatformEvidence } from './release-image.ts';
-import type { ReleaseSummary } from './results.ts';
+import { describeRelease, type ReleaseSummary } from './results.ts';
 import { resolveTarget, type Target } from './target.ts';
 import { notInstalled, withInstalled } from './verify-local.ts';
 
@@ -80,7 +80,7 @@ async function layersOfBase(since: Digest, stores: ReadableStore[], platform: Pl
 async function pack(signed: ReleaseImage, source: ReadableStore, job: Job): Promise<PreparedArchive> {
   const { target, output, since } = job;
   const { name, context } = target;
-  const { release, image } = signed;
+  const { image } = signed;
   const local = await LocalStore.open(target.folder, {}, context);
   const omitted = since ? await layersOfBase(since, [source, local], job.platform) : [];
   const contents = contentsOf(name, signed, since);
@@ -92,17 +92,8 @@ async function pack(signed: ReleaseImage, source: ReadableStore, job: Job): Prom
   await requireDiskSpace(dirname(output), size);
   step(context, `Writing ${output}, ${formatBytes(size)}`);
   await writeFileAtomic(output, withProgress(writeArchive(members), { label: output, total: size }, context));
-  const identity = { name, digest: release.digest, manifestDigest: image.manifest.digest };
   const hasPlatformSignature = classicSignatures(contents, image.manifest) !== undefined;
-  return {
-    ...identity,
-    platform: formatPlatform(image.platform),
-    ...release.order,
-    output,
-    size,
-    since,
-    hasPlatformSignature,
-  };
+  return { ...describeRelease(signed), output, size, since, hasPlatformSignature };
 }
 
 function packInstalled(job: Job): Promise<PreparedArchive> {

@@ -1,8 +1,11 @@
 // What the client's functions return, and what its commands print for --json.
 import type { EngineChoice } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
+import { blobsOf } from '../oci/manifest.ts';
+import { formatPlatform } from '../oci/platform.ts';
 import type { Order } from '../trust/order.ts';
 import type { Plan } from './plan.ts';
+import { type ReleaseImage, totalSize } from './release-image.ts';
 import { manifestOf, type State } from './state.ts';
 
 export interface ReleaseSummary extends Order {
@@ -30,12 +33,18 @@ export interface InstallResult extends InstalledRelease {
   downloadBytes: number;
 }
 
+export function describeRelease({ release: { name, digest, order }, image }: ReleaseImage): ReleaseSummary {
+  const [platform, size] = [formatPlatform(image.platform), totalSize(blobsOf(image.manifest))];
+  return { name, digest, manifestDigest: image.manifest.digest, platform, size, ...order };
+}
+
+/** What the state file says, unverified. */
 export function summaryOf({ name, chain, platform, size, order }: State): ReleaseSummary {
   return { name, digest: chain[0], manifestDigest: manifestOf(chain), platform, size, ...order };
 }
 
-function describePlan({ before, after, isSameImage, missing, bytesToFetch }: Plan, change: InstallResult['status']) {
-  const status = isSameImage && missing.length === 0 ? 'up-to-date' : change;
+function describePlan({ before, after, isUpToDate, bytesToFetch }: Plan, change: InstallResult['status']) {
+  const status = isUpToDate ? 'up-to-date' : change;
   const previousDigest = before?.chain[0];
   return { status, ...summaryOf(after), engine: after.engine, previousDigest, downloadBytes: bytesToFetch };
 }

@@ -18,6 +18,8 @@ export const ChainSchema = v.tupleWithRest([DigestSchema], DigestSchema);
 const STATE = {
   name: v.string(),
   mark: OrderSchema,
+  /** The platform manifest of the release that set the mark. */
+  markedBy: v.optional(DigestSchema),
   chain: ChainSchema,
   order: OrderSchema,
   platform: v.string(),

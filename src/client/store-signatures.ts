@@ -13,8 +13,7 @@ import { requireSource, resolveTarget } from './target.ts';
 /** Whether taking the offered release's evidence would leave the client without an image. */
 async function wouldStrand({ before, isSameImage, engine, candidate }: Plan, context: Context): Promise<boolean> {
   if (isSameImage || !before) return false;
-  const isHeld = engine && (await findEngineCopy(engine, candidate.image, context));
-  return !isHeld && before.hasLayers;
+  return !engine || !(await findEngineCopy(engine, candidate.image, context));
 }
 
 /**

@@ -1,4 +1,5 @@
 import { type Context, step } from '../io/context.ts';
+import { toSandsealError, unavailable } from '../io/errors.ts';
 import { resolveManifest } from '../oci/image.ts';
 import { readStore } from '../oci/open.ts';
 import { hostPlatform } from '../oci/platform.ts';
@@ -15,16 +16,24 @@ export interface UpgradeOptions extends ImageOptions {
   check?: boolean;
 }
 
+/** So that no script takes a failed check for "up to date", nor a person for a bad signature. */
+function couldNotCheck(thrown: unknown): never {
+  const error = toSandsealError(thrown);
+  if (error.kind !== 'unavailable') throw error;
+  throw unavailable(error.code, `could not check for an update: ${error.message}`, { cause: error, hint: error.hint });
+}
+
 /** Installs the release that the image's source offers, if it is signed and not older than one seen before. */
 export async function upgradeImage(options: UpgradeOptions = {}, outer: Context = {}): Promise<InstallResult> {
   const target = await resolveTarget(options, outer);
   const { context } = target;
   const source = requireSource(target);
   step(context, `Checking ${formatReference(source)}`);
-  return readStore(source, context, async (store) => {
+  const upgrading = readStore(source, context, async (store) => {
     const root = await resolveManifest(store, source);
     const candidate = await verifyForPlatform(store, root, hostPlatform(), target);
     if (options.check) return describeChecked(await planInstall(candidate, target, {}));
     return install(candidate, store, target, { keepDownloads: source.kind === 'registry' });
   });
+  return options.check ? upgrading.catch(couldNotCheck) : upgrading;
 }

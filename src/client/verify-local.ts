@@ -8,7 +8,7 @@ import { blobsOf } from '../oci/manifest.ts';
 import type { ImageOptions } from '../trust/options.ts';
 import { LocalStore } from './local-store.ts';
 import { verifyChain } from './release-image.ts';
-import { type InstalledRelease, summaryOf } from './results.ts';
+import { describeRelease, type InstalledRelease } from './results.ts';
 import { readState, type State } from './state.ts';
 import { resolveTarget, type Target } from './target.ts';
 
@@ -43,12 +43,12 @@ export async function withInstalled<T>(target: Target, work: (state: State) => P
 
 async function verifyStored(state: State, target: Target, full: boolean | undefined) {
   const store = await LocalStore.open(target.folder, { evidence: state.evidence, full }, target.context);
-  const { release, image } = await verifyChain(store, state.chain, target);
-  const [damaged] = state.hasLayers ? await store.lacking(blobsOf(image.manifest)) : [];
+  const signed = await verifyChain(store, state.chain, target);
+  const [damaged] = state.hasLayers ? await store.lacking(blobsOf(signed.image.manifest)) : [];
   await store.saveStamps(state.blobs);
   if (damaged)
     throw refused('DIGEST_MISMATCH', `the stored layer ${store.blobFile(damaged.digest)} is missing or changed`);
-  return { store, image, order: release.order };
+  return { store, signed };
 }
 
 /** Without a choice, an image that was installed into the store alone is checked there alone. */
@@ -76,11 +76,12 @@ async function verifyInEngine(
 /** With a `purpose` (see `requireEngine`), the store alone will not do. */
 export function verifyInstalled(target: Target, options: { full?: boolean | undefined; purpose?: string }) {
   return withInstalled(target, async (state) => {
-    const { store, image, order } = await verifyStored(state, target, options.full);
+    const { store, signed } = await verifyStored(state, target, options.full);
+    const { image } = signed;
     const engine = await engineFor(state, options.purpose, target.context);
     if (!engine && !state.hasLayers) throw notInstalled(`${target.name}, of which only the signatures are stored,`);
     const inEngine = engine ? await verifyInEngine(engine, state, image, store, target) : { reloaded: false };
-    const result: LocalVerification = { ...summaryOf({ ...state, order }), engine: engine ?? 'none', ...inEngine };
+    const result: LocalVerification = { ...describeRelease(signed), engine: engine ?? 'none', ...inEngine };
     return { result, image };
   });
 }

@@ -8,9 +8,9 @@ import { collect } from '../../io/streams.ts';
 import { validate } from '../../io/validate.ts';
 import { ArchiveReader } from '../../oci/archive-reader.ts';
 import { fileMember } from '../../oci/archive-writer.ts';
-import { isEvidenceTag } from '../../oci/evidence-tags.ts';
-import { COSIGN_KINDS, LAYOUT_MARKER, tagOf } from '../../oci/layout-reader.ts';
-import { type Descriptor, isImage, MAX_MANIFEST_BYTES, type Manifest } from '../../oci/manifest.ts';
+import { EVIDENCE_SUFFIXES, evidenceTag, isEvidenceTag } from '../../oci/evidence-tags.ts';
+import { COSIGN_KINDS, LAYOUT_MARKER, tagOf, withTag } from '../../oci/layout-reader.ts';
+import { type Descriptor, describeManifest, isImage, MAX_MANIFEST_BYTES, type Manifest } from '../../oci/manifest.ts';
 import { readManifest } from '../../oci/store.ts';
 import type { TarFile } from '../../oci/tar-file.ts';
 import { refuseNewerFormat } from '../records.ts';
@@ -70,7 +70,14 @@ async function checkListings(store: ArchiveReader, tar: TarFile, listed: Manifes
       throw changed(store.location, `its ${name} does not agree with its ${CONTENTS_FILE}`);
     }
   }
-  for (const entry of contents.manifests) await readManifest(store, entry);
+  const tags = contents.chain.flatMap((link) => [undefined, ...EVIDENCE_SUFFIXES].map((end) => evidenceTag(link, end)));
+  for (const entry of contents.manifests) {
+    const described = describeManifest(await readManifest(store, entry));
+    const tag = tags.find((known) => known === tagOf(entry));
+    if (!isDeepStrictEqual(entry, tag ? withTag(described, tag) : described)) {
+      throw changed(store.location, `its ${CONTENTS_FILE} misdescribes ${entry.digest}`);
+    }
+  }
 }
 
 export async function readArchive(tar: TarFile, file: string): Promise<ReleaseArchive> {
