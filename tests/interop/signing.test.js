@@ -1,0 +1,131 @@
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { copyImage, generateKey, signImage, verifyImage } from '../../src/index.ts';
+import { run, sandsealOk } from '../support/cli.js';
+import { cosign } from '../support/cosign.js';
+import { tempDir } from '../support/files.js';
+import { makeImage } from '../support/images.js';
+import { peer, startPodman, startRegistry } from '../support/peers.js';
+import { makeKey } from '../support/signing.js';
+import { GITHUB_ISSUER, identityToken, startSigstore } from '../support/sigstore.js';
+
+const PASSED = { code: 0 };
+
+describe.skipIf(!['cosign2', 'cosign3', 'docker-registry', 'podman'].every(peer))('signatures', () => {
+  const context = { env: { ...process.env, COSIGN_PASSWORD: 'secret' } };
+  const alice = makeKey();
+  let registry;
+  let sigstore;
+  let count = 0;
+  beforeAll(async () => {
+    [registry, sigstore] = await Promise.all([startRegistry(), startSigstore()]);
+  });
+  afterAll(() => Promise.all([registry.stop(), sigstore.close()]));
+
+  async function push(options) {
+    const name = `${registry.host}/acme/image${++count}`;
+    const made = await makeImage(name, options);
+    return { ...made, name, image: `${name}@${made.digest}` };
+  }
+
+  describe.each([2, 3])('cosign %i', (major) => {
+    const tool = () => cosign(major);
+
+    test('verifies the index and a platform that we signed, with their sequence', async () => {
+      const { name, image, images } = await push();
+      await signImage({ image, key: alice.key, tlog: false, sequence: 7 });
+      const args = ['--key', alice.pub, '-a', 'sandseal.sequence=7'];
+      expect(await tool().verify([...args, image])).toMatchObject(PASSED);
+      expect(await tool().verify([...args, `${name}@${images[0].digest}`])).toMatchObject(PASSED);
+      expect((await tool().verify(['--key', makeKey().pub, image])).code).not.toBe(0);
+    });
+
+    test('accepts our log entry in its own format', async () => {
+      const { image } = await push({ index: false });
+      await signImage({ image, key: alice.key, ...sigstore.signing, format: major === 2 ? 'classic' : 'bundle' });
+      expect(await tool().verify(['--key', alice.pub, image], sigstore)).toMatchObject(PASSED);
+    });
+
+    test('signs with our key file, we sign with its own, and both signatures stay', async () => {
+      const { image, name } = await push({ index: false });
+      const ours = await generateKey({ output: join(tempDir(), 'ours') }, context);
+      const theirs = join(tempDir(), 'theirs');
+      await tool().run('generate-key-pair', '--output-key-prefix', theirs);
+      await signImage({ image, key: `${theirs}.key`, tlog: false, sequence: 9 }, context);
+      await tool().sign('--key', ours.privateKey, '-a', 'sandseal.sequence=8', '-a', `sandseal.name=${name}`, image);
+      const trust = { keys: [ours.publicKey, `${theirs}.pub`], threshold: 2, tlog: false, allowUnnamed: false };
+      expect((await verifyImage({ image, ...trust })).order).toEqual({ sequence: 8 });
+      expect(await tool().verify(['--key', `${theirs}.pub`, image])).toMatchObject(PASSED);
+    });
+
+    test('makes a plain signature that we verify, and that does not move to another repository', async () => {
+      const { image, name } = await push({ index: false });
+      const ours = await generateKey({ output: join(tempDir(), 'ours') }, context);
+      await tool().sign('--key', ours.privateKey, image);
+      const trust = { keys: [ours.publicKey], tlog: false };
+      expect((await verifyImage({ image, ...trust })).signatures).toMatchObject([{ named: major === 2 }]);
+      await copyImage({ source: image, destination: `${name}-other` });
+      await expect(verifyImage({ image: `${name}-other`, ...trust, allowUnnamed: false })).rejects.toMatchObject({
+        code: major === 2 ? 'WRONG_NAME' : 'UNNAMED',
+      });
+    });
+
+    test.each([
+      ['rsa', { modulusLength: 2048 }],
+      ['ec', { namedCurve: 'P-384' }],
+      ['ed25519', {}],
+    ])('agrees with us on a key of the kind %s %j', async (type, options) => {
+      const { key, pub } = makeKey(type, options);
+      const [ours, theirs] = [await push({ index: false }), await push({ index: false })];
+      await signImage({ image: ours.image, key, tlog: false });
+      expect.soft(await tool().verify(['--key', pub, ours.image])).toMatchObject(PASSED);
+      const imported = join(tempDir(), 'imported');
+      await tool().run('import-key-pair', '--key', key, '--output-key-prefix', imported);
+      await tool().sign('--key', `${imported}.key`, theirs.image);
+      await verifyImage({ image: theirs.image, keys: [pub], tlog: false });
+    });
+  });
+
+  test('cosign 3 verifies our keyless signature', async () => {
+    const { image } = await push({ index: false });
+    const sub = 'https://forge.example/acme/app/release.yml@refs/heads/main';
+    await signImage({ image, identityToken: identityToken({ sub }), ...sigstore.signing });
+    const args = ['--certificate-identity', sub, '--certificate-oidc-issuer', GITHUB_ISSUER, image];
+    expect(await cosign(3).verify(args, sigstore)).toMatchObject(PASSED);
+  });
+
+  test('four people who sign at once all keep their signatures, in both formats', async () => {
+    const { image, name, images } = await push();
+    const people = [alice, makeKey(), makeKey(), makeKey()];
+    await Promise.all(people.map(({ key }) => sandsealOk(['sign', image, '--key', key, '--no-tlog'])));
+    for (const signed of [image, `${name}@${images[0].digest}`]) {
+      const trust = { keys: people.map(({ pub }) => pub), threshold: 4, tlog: false };
+      expect((await verifyImage({ image: signed, ...trust })).signatures).toHaveLength(8);
+    }
+  });
+
+  test('podman pulls what we published under a sigstoreSigned policy, and nothing else', async () => {
+    const podman = startPodman();
+    const requirement = { type: 'sigstoreSigned', keyPath: alice.pub, signedIdentity: { type: 'matchRepository' } };
+    const policy = { default: [{ type: 'reject' }], transports: { docker: { [registry.host]: [requirement] } } };
+    const home = tempDir({
+      'policy.json': JSON.stringify(policy),
+      '.config/containers/registries.d/test.yaml': 'default-docker:\n  use-sigstore-attachments: true\n',
+    });
+    const pull = (reference) =>
+      run('podman', ['pull', '--tls-verify=false', '--signature-policy', join(home, 'policy.json'), reference], {
+        env: { ...podman.env, HOME: home },
+      });
+    try {
+      const { name } = await push();
+      await signImage({ image: name, key: makeKey().key, tlog: false });
+      expect(await pull(name)).toMatchObject({ code: 125, stderr: expect.stringContaining('rejected') });
+      const output = tempDir();
+      await sandsealOk(['sign', name, '--key', alice.key, '--no-tlog', '--output', output]);
+      await sandsealOk(['publish', output, '--key', alice.pub, '--no-tlog']);
+      expect(await pull(name)).toMatchObject(PASSED);
+    } finally {
+      await podman.stop();
+    }
+  });
+});
