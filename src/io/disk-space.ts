@@ -4,7 +4,7 @@ import { hasCode, unavailable } from './errors.ts';
 import { formatBytes } from './text.ts';
 
 /** Undefined when the file system does not say. A folder that is yet to be made counts as its parent. */
-async function freeBytes(folder: string): Promise<number | undefined> {
+export async function freeBytes(folder: string): Promise<number | undefined> {
   try {
     const { bavail, bfree, blocks, bsize } = await statfs(folder);
     return blocks > 0 ? (process.getuid?.() === 0 ? bfree : bavail) * bsize : undefined;

@@ -11,6 +11,14 @@ const inventory = [
   leaf('list', 'print the pinned assets', () => import('../commands/inventory/list.ts')),
 ];
 
+const env = [
+  leaf('build', "build an environment's image", () => import('../commands/env/build.ts')),
+  leaf('run', 'run a command in a new container of it', () => import('../commands/env/run.ts')),
+];
+
 export const commands: CommandEntry[] = [
   { name: 'inventory', summary: 'pin and install GitHub release assets', subcommands: inventory },
+  { name: 'env', summary: 'try a release in a disposable Debian, Ubuntu or Fedora', subcommands: env },
+  leaf('qa', 'walk through a release checklist', () => import('../commands/qa.ts')),
+  leaf('doctor', 'check this machine, and name the cure for each problem', () => import('../commands/doctor.ts')),
 ];
