@@ -72,6 +72,15 @@ BYTE_ORDER_MARKS = {
     "utf-8-sig": codecs.BOM_UTF8,
 }
 
+# What Windows writes: each extends the guess, or is easily taken for it.
+LIKELIER_ENCODINGS = {
+    "iso8859-1": "cp1252",
+    "mac-cyrillic": "cp1251",
+    "shift_jis": "cp932",
+    "euc_kr": "cp949",
+    "gb2312": "gb18030",
+}
+
 NOT_IN_TEXT = re.compile(r"[\x00-\x06\x10-\x19\x1c-\x1f]")
 XML_ROOT = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>\[]*(?:\[.*?\]\s*)?>)*+<([\w:.-]+)", re.DOTALL)
 XML_ROOTS = {"svg": "svg", "svg:svg": "svg", "w:wordDocument": "xml", "pkg:package": "xml", "Workbook": "xml"}
@@ -157,7 +166,8 @@ def legacy_encoding(sample):
 
     guess = chardet.detect(sample)
     try:
-        return codecs.lookup(guess["encoding"]).name if guess["confidence"] > 0.6 else "cp1252"
+        name = codecs.lookup(guess["encoding"]).name if guess["confidence"] > 0.6 else "cp1252"
+        return LIKELIER_ENCODINGS.get(name, name)
     except LookupError:
         return "cp1252"
 
