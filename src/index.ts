@@ -13,7 +13,10 @@ export type { Context, EngineChoice, ProgressEvent } from './io/context.ts';
 export type { Digest } from './io/digest.ts';
 export { type ErrorKind, SandsealError } from './io/errors.ts';
 export type { CopyOptions, CopyResult } from './oci/operations.ts';
+export type { RehearsalStep } from './release/rehearsal/stopwatch.ts';
+export type { RehearsedImage, RehearseOptions, RehearseResult } from './release/rehearse.ts';
 
+export const rehearse = lazy(async () => (await import('./release/rehearse.ts')).rehearse);
 export const copyImage = lazy(async () => (await import('./oci/operations.ts')).copyImage);
 export const getManifest = lazy(async () => (await import('./oci/operations.ts')).getManifest);
 export const listTags = lazy(async () => (await import('./oci/operations.ts')).listTags);

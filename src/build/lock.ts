@@ -24,6 +24,8 @@ export interface LockOptions extends ArchiveOptions {
   platforms?: string[] | undefined;
   /** Write nothing and open no connection; reject with `STALE_LOCK` unless the lock fits the folder. */
   check?: boolean | undefined;
+  /** False leaves the git commit out of the lock, and so out of the image. Default: true. */
+  recordCommit?: boolean | undefined;
 }
 
 export interface LockResult {
@@ -110,7 +112,8 @@ export async function lockImage(options: LockOptions, context: Context = {}): Pr
   const date = pinnedDate(options.date);
   const previous = await previousLock(path, context);
   const derived = await (recipe ? lockRecipe(recipe, date, options, context) : lockSpec(date, options, context));
-  const lock = { ...derived, commit: await cleanCommitOf(options.dir, context) };
+  const commit = options.recordCommit === false ? undefined : await cleanCommitOf(options.dir, context);
+  const lock = { ...derived, commit };
   await writeLock(path, { ...lock, checksum: checksumOf(lock) });
   return resultOf(path, lock, lockChanges(previous, lock));
 }

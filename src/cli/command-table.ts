@@ -21,7 +21,16 @@ export const COMMAND_GROUPS: Record<string, CommandEntry[]> = {
     ...build.commands,
     leaf('copy', 'copy an image with its signatures and attestations', () => import('./commands/copy.ts'), 'push'),
   ],
-  'Check and release:': [...diff.commands, ...trust.commands, ...provenance.commands],
+  'Check and release:': [
+    ...diff.commands,
+    ...trust.commands,
+    ...provenance.commands,
+    leaf(
+      'rehearse',
+      'run the whole path on this machine, with a throwaway key',
+      () => import('./commands/rehearse.ts'),
+    ),
+  ],
   'Use:': [
     { name: 'image', summary: 'install, check and run a signed image', subcommands: image },
     ...client.commands,
