@@ -70,7 +70,8 @@ async function readMessage(bytes: Uint8Array, source: string) {
 export async function signedText(bytes: Uint8Array, keyring: Keyring, date: string, source: string): Promise<string> {
   const { verify } = await import('openpgp');
   const message = await readMessage(bytes, source);
-  const signers = message.getSigningKeyIDs();
+  // A packet that openpgp could not parse has no key id.
+  const signers = message.getSigningKeyIDs().filter(Boolean);
   if (signers.length > MAX_SIGNATURES) throw badSignature(source, `has more than ${MAX_SIGNATURES} signatures`);
   const names = signers.map((id) => id.toHex().toUpperCase()).join(', ') || 'nobody';
   let problem = `is signed by ${names}, and by none of ${keyring.name}`;

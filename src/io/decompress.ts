@@ -62,7 +62,7 @@ export async function* decompress(bytes: Bytes, source: string, context: Context
   }
   const compression = compressionOf(start);
   try {
-    if (compression === 'xz') yield* unxz(rejoined(), start.length < SMALL_XZ_BYTES, context);
+    if (compression === 'xz') yield* unxz(rejoined(), start.length < SMALL_XZ_BYTES ? start : undefined, context);
     else yield* DECODERS[compression](rejoined());
     // A decoder stops at its own end mark, but a digest check upstream speaks only at the very end.
     while (!(await input.next()).done);
