@@ -9,7 +9,7 @@ import { updateStore } from '../oci/open.ts';
 import { attach } from './formats/attachment.ts';
 import { SIGN_PREDICATE } from './formats/bundle.ts';
 import { SLSA_TYPES } from './provenance/claims.ts';
-import { referenceOf, resolveImage } from './resolve.ts';
+import { referenceOf, resolveToSign } from './resolve.ts';
 import type { SigningOptions } from './signing/options.ts';
 import { openSigningSession } from './signing/session.ts';
 import { STATEMENT_TYPES } from './sigstore/statement.ts';
@@ -86,7 +86,7 @@ function makeStatement(name: string, digest: Digest, predicateType: string, pred
 export async function attestImage(options: AttestOptions, given: Context = {}): Promise<AttestResult> {
   const predicateType = predicateTypeOf(options.type);
   const predicate = await readPredicate(options);
-  const image = await resolveImage({ image: options.image, name: options.name, config: options.config }, given);
+  const image = await resolveToSign(options, given);
   const [reference, { name }, context] = [referenceOf(image), image.trust, image.context];
   return updateStore(reference, context, async (store) => {
     const root = await resolveManifest(store, reference);

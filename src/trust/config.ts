@@ -2,7 +2,7 @@
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import * as v from 'valibot';
-import { type Context, envOf } from '../io/context.ts';
+import { type Context, envOf, step } from '../io/context.ts';
 import { invalid, messageOf } from '../io/errors.ts';
 import { statIfExists } from '../io/files.ts';
 import { isRecord } from '../io/json.ts';
@@ -123,11 +123,25 @@ function userConfigFolder(context: Context): string {
   return join(home, process.platform === 'darwin' ? 'Library/Application Support' : '.config');
 }
 
-/** The file that is named, else the working folder's, else the user's. */
-export async function findConfig(named: string | undefined, context: Context): Promise<Config | undefined> {
-  if (named !== undefined) return readConfig(named);
-  for (const file of [resolve(CONFIG_FILE), join(userConfigFolder(context), 'sandseal', CONFIG_FILE)]) {
-    if (await statIfExists(file)) return readConfig(file);
-  }
-  return undefined;
+/** One command may look the file up several times. */
+const announced = new WeakSet<object>();
+
+/**
+ * The working folder may be a USB stick or a download, so its file comes last. It is not read at all when the caller
+ * is `selfSufficient`, since all it could do then is to turn checks off or move the home.
+ */
+export async function findConfig(
+  named: string | undefined,
+  context: Context,
+  selfSufficient = false,
+): Promise<Config | undefined> {
+  const chosen = named ?? (envOf(context).SANDSEAL_CONFIG || undefined);
+  if (chosen !== undefined) return readConfig(chosen);
+  const users = join(userConfigFolder(context), 'sandseal', CONFIG_FILE);
+  if (await statIfExists(users)) return readConfig(users);
+  if (selfSufficient || !(await statIfExists(CONFIG_FILE))) return undefined;
+  const { onProgress } = context;
+  if (onProgress && !announced.has(onProgress)) step(context, `Trusting ./${CONFIG_FILE}`);
+  if (onProgress) announced.add(onProgress);
+  return readConfig(resolve(CONFIG_FILE));
 }

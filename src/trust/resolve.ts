@@ -20,17 +20,27 @@ function withHome(config: Config | undefined, context: Context): Context {
   return config?.home && !context.home && !envOf(context).SANDSEAL_HOME ? { ...context, home: config.home } : context;
 }
 
-export async function withConfiguredHome(options: { config?: string }, context: Context): Promise<Context> {
-  return withHome(await findConfig(options.config, context), context);
+const namesSigners = ({ keys, certificateIdentity, certificateIdentityRegexp }: TrustOptions | ProvenanceOptions) =>
+  Boolean(keys?.length || certificateIdentity?.length || certificateIdentityRegexp);
+
+function namesImage({ image, name }: ImageOptions): boolean {
+  return image === undefined ? name !== undefined : !isAlias(image);
+}
+
+function configFor(options: ImageOptions, context: Context): Promise<Config | undefined> {
+  return findConfig(options.config, context, namesImage(options) && namesSigners(options));
+}
+
+export async function withConfiguredHome(options: ImageOptions, context: Context): Promise<Context> {
+  return withHome(await configFor(options, context), context);
 }
 
 /** Signers that the caller names replace all of the file's: `--key` must never widen what is trusted. */
 function overlay<Options extends TrustOptions | ProvenanceOptions>(configured: Options | undefined, given: Options) {
-  const namesSigners = given.keys?.length || given.certificateIdentity?.length || given.certificateIdentityRegexp;
   const noSigners = { keys: undefined, certificateIdentity: undefined, certificateIdentityRegexp: undefined };
   const isSet = (value: unknown) => (Array.isArray(value) ? value.length > 0 : value !== undefined);
   const set = Object.fromEntries(Object.entries(given).filter(([, value]) => isSet(value)));
-  return { ...configured, ...(namesSigners && noSigners), ...set } as Options;
+  return { ...configured, ...(namesSigners(given) && noSigners), ...set } as Options;
 }
 
 function merge(entry: ConfiguredImage | undefined, name: string, options: ImageOptions): Trust {
@@ -98,12 +108,19 @@ function resolveWith(config: Config | undefined, options: ImageOptions, context:
 
 /** The one image that the options mean. It reads no key and opens no store. */
 export async function resolveImage(options: ImageOptions, context: Context): Promise<ResolvedImage> {
-  return resolveWith(await findConfig(options.config, context), options, context);
+  return resolveWith(await configFor(options, context), options, context);
+}
+
+/** For a signer, who needs only the place and the name. A file in the working folder cannot rename a registry's image. */
+export async function resolveToSign({ image, name, config }: ImageOptions, context: Context): Promise<ResolvedImage> {
+  const options = { image, name };
+  const hasName = namesImage(options) && (name ?? repositoryName(parseReference(image ?? ''))) !== undefined;
+  return resolveWith(await findConfig(config, context, hasName), options, context);
 }
 
 /** Like `resolveImage`, but every image of the file when the options choose none. */
 export async function resolveImages(options: ImageOptions, context: Context): Promise<ResolvedImage[]> {
-  const config = await findConfig(options.config, context);
+  const config = await configFor(options, context);
   const wantsAll = options.image === undefined && options.name === undefined && config?.images.length;
   const images = wantsAll ? config.images.map(({ alias }) => alias) : [options.image];
   return images.map((image) => resolveWith(config, { ...options, image }, context));

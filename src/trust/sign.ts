@@ -10,7 +10,7 @@ import { readStore, updateStore } from '../oci/open.ts';
 import type { ReadableStore } from '../oci/store.ts';
 import { type Attachment, attach } from './formats/attachment.ts';
 import { parseTime } from './formats/claim.ts';
-import { referenceOf, resolveImage } from './resolve.ts';
+import { referenceOf, resolveToSign } from './resolve.ts';
 import { writeSignatureFolder } from './signature-folder.ts';
 import type { SigningOptions } from './signing/options.ts';
 import { openSigningSession } from './signing/session.ts';
@@ -73,7 +73,7 @@ export function expiryOf(text: string, context: Context): string {
 
 /** Signs an index and every manifest below it. Nothing is attached or written until all are signed. */
 export async function signImage(options: SignOptions, given: Context = {}): Promise<SignResult> {
-  const image = await resolveImage({ image: options.image, name: options.name, config: options.config }, given);
+  const image = await resolveToSign(options, given);
   const { context, trust } = image;
   const reference = referenceOf(image);
   const sequence = sequenceOf(options.sequence, context);

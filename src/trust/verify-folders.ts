@@ -55,7 +55,10 @@ async function inFolder<T>(path: string, work: Promise<T>): Promise<T> {
 /** Rekor v2 and Ed25519 keys leave the classic signature unlogged, beside a logged bundle. */
 function excusesClassic(bundle: Uint8Array, { signer }: GoodSignature, { keys }: Signers): boolean {
   const isEd25519 = keys.some(({ id, key }) => id === signer && key.asymmetricKeyType === 'ed25519');
-  return isEd25519 || parseBundle(parseJson(bundle, 'BUNDLE')).logEntries.every(({ promise }) => !promise);
+  return (
+    isEd25519 ||
+    parseBundle(parseJson(bundle, 'BUNDLE')).logEntries.every(({ kindVersion }) => kindVersion.version === '0.0.2')
+  );
 }
 
 async function checkFolder({ name, digest, attachments }: SignatureFolder, signers: Signers): Promise<GoodSignature[]> {

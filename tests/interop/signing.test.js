@@ -1,17 +1,16 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { copyImage, generateKey, signImage, verifyImage } from '../../src/index.ts';
+import { sealKey } from '../../src/trust/keys/cosign-key.ts';
 import { run, sandsealOk } from '../support/cli.js';
 import { cosign } from '../support/cosign.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
-import { peer, startPodman, startRegistry } from '../support/peers.js';
+import { CONTAINERS_CONF, PEERS, peer, startRegistry } from '../support/peers.js';
 import { makeKey } from '../support/signing.js';
 import { GITHUB_ISSUER, identityToken, startSigstore } from '../support/sigstore.js';
 
-const PASSED = { code: 0 };
-
-describe.skipIf(!['cosign2', 'cosign3', 'docker-registry', 'podman'].every(peer))('signatures', () => {
+describe.skipIf(!['cosign2', 'cosign3', 'docker-registry', 'podman5'].every(peer))('signatures', () => {
   const context = { env: { ...process.env, COSIGN_PASSWORD: 'secret' } };
   const alice = makeKey();
   let registry;
@@ -35,15 +34,15 @@ describe.skipIf(!['cosign2', 'cosign3', 'docker-registry', 'podman'].every(peer)
       const { name, image, images } = await push();
       await signImage({ image, key: alice.key, tlog: false, sequence: 7 });
       const args = ['--key', alice.pub, '-a', 'sandseal.sequence=7'];
-      expect(await tool().verify([...args, image])).toMatchObject(PASSED);
-      expect(await tool().verify([...args, `${name}@${images[0].digest}`])).toMatchObject(PASSED);
-      expect((await tool().verify(['--key', makeKey().pub, image])).code).not.toBe(0);
+      expect(await tool().verify([...args, image])).toBe('verified');
+      expect(await tool().verify([...args, `${name}@${images[0].digest}`])).toBe('verified');
+      expect(await tool().verify(['--key', makeKey().pub, image])).toMatch(/no matching/);
     });
 
     test('accepts our log entry in its own format', async () => {
       const { image } = await push({ index: false });
       await signImage({ image, key: alice.key, ...sigstore.signing, format: major === 2 ? 'classic' : 'bundle' });
-      expect(await tool().verify(['--key', alice.pub, image], sigstore)).toMatchObject(PASSED);
+      expect(await tool().verify(['--key', alice.pub, image], sigstore)).toBe('verified');
     });
 
     test('signs with our key file, we sign with its own, and both signatures stay', async () => {
@@ -55,7 +54,7 @@ describe.skipIf(!['cosign2', 'cosign3', 'docker-registry', 'podman'].every(peer)
       await tool().sign('--key', ours.privateKey, '-a', 'sandseal.sequence=8', '-a', `sandseal.name=${name}`, image);
       const trust = { keys: [ours.publicKey, `${theirs}.pub`], threshold: 2, tlog: false, allowUnnamed: false };
       expect((await verifyImage({ image, ...trust })).order).toEqual({ sequence: 8 });
-      expect(await tool().verify(['--key', `${theirs}.pub`, image])).toMatchObject(PASSED);
+      expect(await tool().verify(['--key', `${theirs}.pub`, image])).toBe('verified');
     });
 
     test('makes a plain signature that we verify, and that does not move to another repository', async () => {
@@ -75,13 +74,16 @@ describe.skipIf(!['cosign2', 'cosign3', 'docker-registry', 'podman'].every(peer)
       ['ec', { namedCurve: 'P-384' }],
       ['ed25519', {}],
     ])('agrees with us on a key of the kind %s %j', async (type, options) => {
-      const { key, pub } = makeKey(type, options);
+      const { key, pub, privateKey } = makeKey(type, options);
       const [ours, theirs] = [await push({ index: false }), await push({ index: false })];
       await signImage({ image: ours.image, key, tlog: false });
-      expect.soft(await tool().verify(['--key', pub, ours.image])).toMatchObject(PASSED);
-      const imported = join(tempDir(), 'imported');
-      await tool().run('import-key-pair', '--key', key, '--output-key-prefix', imported);
-      await tool().sign('--key', `${imported}.key`, theirs.image);
+      // cosign 3 signs with SHA-384 on this curve, as we do, but verifies with it only when told to.
+      const hash = major === 3 && type === 'ec' ? ['--signature-digest-algorithm', 'sha384'] : [];
+      expect(await tool().verify(['--key', pub, ...hash, ours.image])).toBe('verified');
+      // cosign 3 refuses its own Ed25519 bundles.
+      if (major === 3 && type === 'ed25519') return;
+      const sealed = await sealKey(privateKey.export({ type: 'pkcs8', format: 'der' }), 'secret');
+      await tool().sign('--key', join(tempDir({ key: sealed }), 'key'), theirs.image);
       await verifyImage({ image: theirs.image, keys: [pub], tlog: false });
     });
   });
@@ -91,7 +93,7 @@ describe.skipIf(!['cosign2', 'cosign3', 'docker-registry', 'podman'].every(peer)
     const sub = 'https://forge.example/acme/app/release.yml@refs/heads/main';
     await signImage({ image, identityToken: identityToken({ sub }), ...sigstore.signing });
     const args = ['--certificate-identity', sub, '--certificate-oidc-issuer', GITHUB_ISSUER, image];
-    expect(await cosign(3).verify(args, sigstore)).toMatchObject(PASSED);
+    expect(await cosign(3).verify(args, sigstore)).toBe('verified');
   });
 
   test('four people who sign at once all keep their signatures, in both formats', async () => {
@@ -105,27 +107,30 @@ describe.skipIf(!['cosign2', 'cosign3', 'docker-registry', 'podman'].every(peer)
   });
 
   test('podman pulls what we published under a sigstoreSigned policy, and nothing else', async () => {
-    const podman = startPodman();
     const requirement = { type: 'sigstoreSigned', keyPath: alice.pub, signedIdentity: { type: 'matchRepository' } };
     const policy = { default: [{ type: 'reject' }], transports: { docker: { [registry.host]: [requirement] } } };
+    const folders = `helper_binaries_dir = ["${PEERS}/podman5/usr/lib/podman"]\ntmp_dir = "${tempDir()}"`;
     const home = tempDir({
       'policy.json': JSON.stringify(policy),
+      'containers.conf': `${CONTAINERS_CONF}${folders}\nlock_type = "file"\n`,
       '.config/containers/registries.d/test.yaml': 'default-docker:\n  use-sigstore-attachments: true\n',
     });
+    const storage = ['--storage-driver=vfs', `--root=${home}/root`, `--runroot=${home}/run`];
     const pull = (reference) =>
-      run('podman', ['pull', '--tls-verify=false', '--signature-policy', join(home, 'policy.json'), reference], {
-        env: { ...podman.env, HOME: home },
-      });
-    try {
-      const { name } = await push();
-      await signImage({ image: name, key: makeKey().key, tlog: false });
-      expect(await pull(name)).toMatchObject({ code: 125, stderr: expect.stringContaining('rejected') });
-      const output = tempDir();
-      await sandsealOk(['sign', name, '--key', alice.key, '--no-tlog', '--output', output]);
-      await sandsealOk(['publish', output, '--key', alice.pub, '--no-tlog']);
-      expect(await pull(name)).toMatchObject(PASSED);
-    } finally {
-      await podman.stop();
-    }
+      run(
+        peer('podman5'),
+        [...storage, 'pull', '--tls-verify=false', `--signature-policy=${home}/policy.json`, reference],
+        {
+          env: { HOME: home, CONTAINERS_CONF: join(home, 'containers.conf') },
+        },
+      );
+    const { name } = await push();
+    await signImage({ image: name, key: makeKey().key, tlog: false });
+    expect((await pull(name)).stderr).toMatch(/rejected: cryptographic signature verification failed/);
+    const output = tempDir();
+    await sandsealOk(['sign', name, '--key', alice.key, '--no-tlog', '--output', output]);
+    await sandsealOk(['publish', output, '--key', alice.pub, '--no-tlog']);
+    const pulled = await pull(name);
+    expect(pulled.code, pulled.stderr).toBe(0);
   });
 });

@@ -66,8 +66,9 @@ describe.skipIf(!peer('rekor-server') || !peer('timestamp-server'))('Rekor v2 wi
     await signImage({ image, key, ...services });
     const { signatures } = await verifyImage({ image, keys: [pub], trustedRoot: services.trustedRoot });
     expect(signatures).toMatchObject([{ format: 'bundle', log: { time: expect.any(Number) } }]);
-    const args = ['--key', pub, '--use-signed-timestamps', image];
-    expect(await cosign(3).verify(args, { ...services, log: servers.rekor })).toMatchObject({ code: 0 });
+    const hash = options.namedCurve === 'P-384' ? ['--signature-digest-algorithm', 'sha384'] : [];
+    const args = ['--key', pub, ...hash, '--use-signed-timestamps', image];
+    expect(await cosign(3).verify(args, { ...services, log: servers.rekor })).toBe('verified');
   });
 
   test('its signature folders verify offline', async () => {

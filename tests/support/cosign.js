@@ -10,7 +10,7 @@ const NO_SERVICES = {
 
 /**
  * cosign 2 or 3, told to use no public service. `verify` takes `{ trustedRoot, log }` of a loopback Sigstore to
- * demand a log entry, and resolves however cosign ends.
+ * demand a log entry, and resolves with 'verified' or with cosign's complaint.
  */
 export function cosign(major, password = 'secret') {
   const program = peer(`cosign${major}`);
@@ -21,14 +21,17 @@ export function cosign(major, password = 'secret') {
   return {
     run: (...args) => runOk(program, args, { env }),
     sign: (...args) => runOk(program, ['sign', '--yes', ...unlogged, ...args], { env }),
-    verify(args, { trustedRoot = root, log } = {}) {
+    async verify(args, { trustedRoot = root, log } = {}) {
       const flags = [
         ...(major === 3 ? ['--trusted-root', trustedRoot] : []),
         ...(log ? [] : ['--insecure-ignore-tlog']),
       ];
       const logKey = major === 2 && log && { SIGSTORE_REKOR_PUBLIC_KEY: log.publicKey };
       const offline = logKey ? ['--offline', '--rekor-url', log.url] : [];
-      return run(program, ['verify', ...flags, ...offline, ...args], { env: { ...env, ...logKey } });
+      const { code, stderr } = await run(program, ['verify', ...flags, ...offline, ...args], {
+        env: { ...env, ...logKey },
+      });
+      return code === 0 ? 'verified' : stderr;
     },
   };
 }

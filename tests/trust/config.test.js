@@ -1,9 +1,11 @@
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { resolveImage, resolveImages } from '../../src/trust/resolve.ts';
 import { sandseal } from '../support/cli.js';
 import { tempDir, windowsVariants } from '../support/files.js';
 import { assertOnlyTypedErrors, mutationsOf } from '../support/fuzz.js';
+import { makeImage } from '../support/images.js';
+import { makeKey } from '../support/signing.js';
 
 const TWO = `version = 1
 home = "home"
@@ -89,12 +91,29 @@ test.each(windowsVariants(TWO))('a file saved with %s reads the same', async (_h
   expect((await resolveImages({ config: configOf(bytes) }, {})).map(({ alias }) => alias)).toEqual(['pixels', 'ocr']);
 });
 
-test("the working folder's file comes before the user's", async () => {
+describe("the working folder's file", () => {
   const table = (name) => `[image.a]\nname = "registry.example/${name}"\n`;
-  const env = { XDG_CONFIG_HOME: tempDir({ 'sandseal/sandseal.toml': table('user') }) };
-  const stderrIn = async (cwd) => (await sandseal(['verify', '--offline'], { cwd, env })).stderr;
-  expect(await stderrIn(tempDir())).toContain('registry.example/user');
-  expect(await stderrIn(tempDir({ 'sandseal.toml': table('here') }))).toContain('registry.example/here');
+
+  test("is used last, after SANDSEAL_CONFIG and the user's, and not in silence", async () => {
+    const cwd = tempDir({ 'sandseal.toml': table('here') });
+    const stderrWith = async (env) => (await sandseal(['verify', '--offline'], { cwd, env })).stderr;
+    const users = { XDG_CONFIG_HOME: tempDir({ 'sandseal/sandseal.toml': table('user') }) };
+    expect(await stderrWith({})).toMatch(/^Trusting .\/sandseal.toml\n.*registry.example\/here/);
+    expect(await stderrWith(users)).toContain('registry.example/user');
+    expect(await stderrWith({ ...users, SANDSEAL_CONFIG: configOf(table('named')) })).toContain(
+      'registry.example/named',
+    );
+  });
+
+  test('is not read when the flags say all that is needed', async () => {
+    const { key, pub } = makeKey();
+    const cwd = tempDir({ 'sandseal.toml': `${table('here')}tlog = false\n` });
+    await makeImage(`oci:${cwd}/out`, { index: false });
+    const image = ['oci:out', '--name', 'registry.example/here', '--json'];
+    const signed = await sandseal(['sign', ...image, '--key', key, '--no-tlog'], { cwd });
+    expect([signed.code, signed.stderr]).toEqual([0, expect.not.stringContaining('Trusting')]);
+    expect((await sandseal(['verify', ...image, '--key', pub], { cwd })).json.error.code).toBe('NOT_LOGGED');
+  });
 });
 
 test('a damaged file gives only typed errors', () =>

@@ -20,7 +20,8 @@ export interface Attachment {
   bytes: Uint8Array;
 }
 
-export type Format = 'classic' | 'bundle';
+export const FORMATS = ['classic', 'bundle'] as const;
+export type Format = (typeof FORMATS)[number];
 
 export const EMPTY_CONFIG = Buffer.from('{}');
 export const PREDICATE_HINT = 'dev.sigstore.bundle.predicateType';

@@ -6,7 +6,7 @@ import { MAX_REFERRERS } from '../../oci/copy.ts';
 import { evidenceTag } from '../../oci/evidence-tags.ts';
 import { type Descriptor, isImage } from '../../oci/manifest.ts';
 import { type ReadableStore, readManifest } from '../../oci/store.ts';
-import { type Format, PREDICATE_HINT } from './attachment.ts';
+import { FORMATS, type Format, PREDICATE_HINT } from './attachment.ts';
 import { isBundleType, SIGN_PREDICATE } from './bundle.ts';
 
 export const MAX_CLASSIC_LAYERS = 1024;
@@ -57,7 +57,7 @@ async function findBundles(store: ReadableStore, subject: Digest, kind: 'sig' | 
 
 /** The classic layers, then the bundles, that may be signatures (`sig`) or attestations (`att`) of `subject`. */
 export async function findAttached(store: ReadableStore, subject: Digest, kind: 'sig' | 'att'): Promise<Found[]> {
-  const found = await mapParallel<Format, Found[]>(['classic', 'bundle'], 2, async (format) => {
+  const found = await mapParallel<Format, Found[]>(FORMATS, FORMATS.length, async (format) => {
     const finding =
       format === 'classic' ? findClassic(store, evidenceTag(subject, kind)) : findBundles(store, subject, kind);
     return finding.catch((error) => [{ format, problem: asProblem(error) }]);

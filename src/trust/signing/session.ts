@@ -1,7 +1,7 @@
 // One signer, asked once for consent and for a password or PIN, who then signs any number of things.
 import { type Context, warn } from '../../io/context.ts';
 import { invalid, refused } from '../../io/errors.ts';
-import type { Attachment, Format } from '../formats/attachment.ts';
+import { type Attachment, FORMATS, type Format } from '../formats/attachment.ts';
 import { makeSignStatement } from '../formats/bundle.ts';
 import type { Claim } from '../formats/claim.ts';
 import { ENVELOPE_TYPE, makePayload, PAYLOAD_TYPE } from '../formats/classic.ts';
@@ -111,6 +111,8 @@ export class SigningSession {
 }
 
 export async function openSigningSession(options: SigningOptions, context: Context): Promise<SigningSession> {
+  const formats = FORMATS.filter((format) => format === (options.format ?? format));
+  if (formats.length === 0) throw invalid('USAGE', `the format must be ${FORMATS.join(' or ')}`);
   const root = await loadTrustedRoot(options, context);
   const witnesses = new Witnesses(options, root, context);
   const fulcio = options.key === undefined && !options.sk ? fulcioUrlOf(options, context) : undefined;
@@ -124,6 +126,5 @@ export async function openSigningSession(options: SigningOptions, context: Conte
   const signer = await (fulcio ? keylessSigner(fulcio, options, context) : openKey(options, context));
   const usesPrivate = options.timestampUrl !== undefined || services.some((url) => url && !isPublicService(url));
   const check = selfCheck(signer, root, usesPrivate && options.trustedRoot === undefined, context);
-  const formats: Format[] = options.format ? [options.format] : ['classic', 'bundle'];
   return new SigningSession({ signer, witnesses, formats, check, context });
 }
