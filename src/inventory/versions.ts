@@ -35,7 +35,8 @@ export function parseTag(tag: string): TagVersion | undefined {
   };
 }
 
-export const compareVersions = (a: TagVersion, b: TagVersion) => semver.compareBuild(a.semver, b.semver);
+export const compareVersions = (a: TagVersion, b: TagVersion) =>
+  a.semver.compare(b.semver) || a.semver.compareBuild(b.semver);
 
 export interface Requirement {
   /** The tag that it names, should a release have it. */

@@ -1,0 +1,108 @@
+import fc from 'fast-check';
+import semver from 'semver';
+import { expect, test } from 'vitest';
+import { parseAsset } from '../../src/inventory/asset.ts';
+import { fnmatch } from '../../src/inventory/fnmatch.ts';
+import { pickRelease } from '../../src/inventory/pick-release.ts';
+import { parseRequirement, parseTag } from '../../src/inventory/versions.ts';
+import { fuzzOptions } from '../support/fuzz.js';
+import { TOOL } from './project.js';
+
+/** A tag may end in `!` for a prerelease, `?` for a draft, or `#` for a release without the file. */
+function pick(version, tags, more) {
+  const releases = tags.split(' ').map((tag) => ({
+    tag_name: tag.replace(/[!?#]$/, ''),
+    prerelease: tag.endsWith('!'),
+    draft: tag.endsWith('?'),
+    assets: tag.endsWith('#') ? [] : [{ name: 'tool' }],
+  }));
+  return pickRelease(parseAsset('tool', { ...TOOL, version, ...more }, 'test'), releases);
+}
+
+const PLAIN = 'v1.2.5 v2.0.0 v1.10.0 v1.9.0 v1.2 v0.9.0';
+
+test.each([
+  ['>=1.0.1', PLAIN, 'v2.0.0'],
+  ['>= 1.0.1, < 2', PLAIN, 'v1.10.0'],
+  ['==1.9.0', PLAIN, 'v1.9.0'],
+  ['1.9.0', PLAIN, 'v1.9.0'],
+  ['==1.2', PLAIN, 'v1.2'],
+  ['==1.2.0', PLAIN, 'v1.2'],
+  ['==1.2.*', PLAIN, 'v1.2.5'],
+  ['1.2', PLAIN, 'v1.2.5'],
+  ['v1.2', PLAIN, 'v1.2'],
+  ['!=2.0.0', PLAIN, 'v1.10.0'],
+  ['^1.2 !=1.10.0', PLAIN, 'v1.9.0'],
+  ['!=2.x', PLAIN, 'v1.10.0'],
+  ['<=1.9.0', PLAIN, 'v1.9.0'],
+  ['<1.2.0', PLAIN, 'v0.9.0'],
+  ['~1.2.0', PLAIN, 'v1.2.5'],
+  ['0.x || 1.9.x', PLAIN, 'v1.9.0'],
+  ['1.0.0 - 1.9.5', PLAIN, 'v1.9.0'],
+  ['*', PLAIN, 'v2.0.0'],
+  ['>=1', 'v3.0.0? v2.0.0! v1.5.0-rc.1 v1.4.0rc1 v1.0.0', 'v1.0.0'],
+  ['<3.0.0', 'v2.6.1-fpf v2.6.0', 'v2.6.1-fpf'],
+  ['==2.0.0-rc.1', 'v2.0.0-rc.2! v2.0.0-rc.1!', 'v2.0.0-rc.1'],
+  ['>=2.0.0-rc.1', 'v3.0.0-rc.1! v2.0.0-rc.10! v2.0.0-rc.9!', 'v2.0.0-rc.10'],
+  ['>=1.0.0', 'cli-v1.2.0 cli-v1.10.0 sdk-v3.0.0#', 'cli-v1.10.0'],
+  ['>=1.0.0', 'v1.0.0 cli-v1.2.0', 'cli-v1.2.0'],
+  ['>=1.0.0', 'tools/k9s/v1.2.0 tools/k9s/v1.3.0', 'tools/k9s/v1.3.0'],
+  ['>=1.6', 'jq-1.7.1 jq-1.7rc1 jq-1.6', 'jq-1.7.1'],
+  ['>=1', 'v1.0.0 20240105 build-77 nightly-2.0.0 latest', 'v1.0.0'],
+  ['>=20240101', '20240105 20240301', '20240301'],
+  ['>=2024.1', '2024.01.05 2024.10.01', '2024.10.01'],
+  ['>=1', 'v1.2.3.9 v1.2.3.10', 'v1.2.3.10'],
+  ['nightly', 'v1.0.0 nightly!', 'nightly'],
+  ['==cli-v1.2.0', 'cli-v1.3.0 cli-v1.2.0', 'cli-v1.2.0'],
+])('%s among %s is %s', (version, tags, wanted) => {
+  expect(pick(version, tags).tag).toBe(wanted);
+});
+
+test('prereleases, drafts and a product are there for the asking', () => {
+  const tags = 'v3.0.0? v2.0.0-rc.1! v1.0.0 cli-v0.5.0';
+  expect(pick('*', tags, { prerelease: true }).tag).toBe('v2.0.0-rc.1');
+  expect(pick('*', tags, { draft: true }).tag).toBe('v3.0.0');
+  expect(pick('*', tags, { tag_prefix: 'cli-' })).toMatchObject({ tag: 'cli-v0.5.0', version: '0.5.0' });
+  expect(() => pick('v3.0.0', tags)).toThrow(/no release/);
+});
+
+test('a source archive does not tell products apart, so the config must', () => {
+  const source = { platform: { all: '!tarball' } };
+  expect(pick('*', 'v1.0.0 sdk-v3.0.0', source).tag).toBe('v1.0.0');
+  expect(() => pick('*', 'cli-v1.0.0 sdk-v3.0.0', source)).toThrow(/several products: sdk-v3.0.0, cli-v1.0.0/);
+});
+
+test('ranges agree with npm', () => {
+  const version = fc.tuple(fc.nat(2), fc.nat(2), fc.nat(2)).map((parts) => parts.join('.'));
+  const partial = fc.tuple(version, fc.constantFrom(1, 3, 5)).map(([text, length]) => text.slice(0, length));
+  const comparison = fc
+    .tuple(fc.constantFrom('', '=', '^', '~', '<', '<=', '>', '>='), partial)
+    .map((parts) => parts.join(''));
+  const joined = (part, glue) => fc.array(part, { minLength: 1, maxLength: 2 }).map((parts) => parts.join(glue));
+  const agrees = (range, text) =>
+    parseRequirement(range).allows(parseTag(`v${text}`)) === semver.satisfies(text, range);
+  fc.assert(fc.property(joined(joined(comparison, ' '), ' || '), version, agrees), fuzzOptions(1000));
+});
+
+test('no tag or range makes the parsers throw', () => {
+  const text = fc.string({ unit: fc.constantFrom(...'v019.-+_ |<>=!^~x*,a/'), maxLength: 24 });
+  const parse = (range, tag) => void (parseTag(tag) && parseRequirement(range)?.asksFor(parseTag(tag)));
+  fc.assert(fc.property(text, text, parse), fuzzOptions(3000));
+});
+
+test.each([
+  ['*/bin/*', 'a/b/bin/c/d', true],
+  ['**/bin/*', 'bin/c', false],
+  ['tool', 'a/tool', false],
+  ['?', '😀', true],
+  ['[!a-c]', 'b', false],
+  ['[^a]', '^', true],
+  ['[]a]', ']', true],
+  ['[a-]', '-', true],
+  ['[a', '[a', true],
+  ['a.{b,c}', 'a.b', false],
+  ['*', '.hidden', true],
+  [`${'*a'.repeat(40)}b`, 'a'.repeat(200), false],
+])('the glob %s on %s is %s', (glob, name, wanted) => {
+  expect(fnmatch(glob)(name)).toBe(wanted);
+});
