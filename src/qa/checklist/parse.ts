@@ -48,7 +48,7 @@ function environmentOf(words: string[]): RunEnvironmentOptions | undefined {
     else if ((key === 'base' || key === 'package') && value) options[key] = value;
     else {
       const known = [...SETTINGS.map((name) => `${name}=`), ...SWITCHES.keys()];
-      const [near] = nearNames(key, known);
+      const [near] = nearNames(value ? `${key}=` : key, value ? known.slice(0, SETTINGS.length) : known);
       throw new Error(`unknown word "${word}" (${near ? `did you mean "${near}"?` : `known: ${known.join(', ')}`})`);
     }
   }
