@@ -2,7 +2,7 @@
 // mazette's, and all else is below `sandseal`.
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { invalid } from '../io/errors.ts';
+import { invalid, SandsealError } from '../io/errors.ts';
 import { readTextFile, unlessMissing, writeFileAtomic } from '../io/files.ts';
 import { isRecord, parseJson } from '../io/json.ts';
 import { validate } from '../io/validate.ts';
@@ -118,7 +118,14 @@ export const lockPath = ({ directory, lockName }: Inventory) => join(directory, 
 export async function readLock(inventory: Inventory): Promise<Lock | undefined> {
   const path = lockPath(inventory);
   const text = await unlessMissing(readTextFile(path, MAX_LOCK_BYTES));
-  return text === undefined ? undefined : parseLock(text, path);
+  try {
+    return text === undefined ? undefined : parseLock(text, path);
+  } catch (cause) {
+    if (!(cause instanceof SandsealError) || cause.hint) throw cause;
+    // Locking over it would drop the checksums that a changed file is noticed by.
+    const hint = 'Restore it from version control, or delete it and run `sandseal inventory lock`.';
+    throw invalid(cause.code, cause.message, { cause, hint });
+  }
 }
 
 export const writeLock = (inventory: Inventory, lock: Lock) => writeFileAtomic(lockPath(inventory), formatLock(lock));

@@ -209,3 +209,8 @@ test('a draft is fetched through the API', async () => {
   await made.sync();
   expect(made.tree()).toEqual({ 'bin/tool': 'draft' });
 });
+
+test('a damaged lock is not locked over', async () => {
+  const { lock } = await project({ tool: TOOL }, [release('v1.0.0')], { files: { 'inventory.lock': '<<<<<<< HEAD' } });
+  await expect(lock()).rejects.toMatchObject({ code: 'BAD_JSON', hint: expect.stringContaining('Restore it') });
+});
