@@ -1,6 +1,6 @@
 // What builds keep for the next one: decompressed packages, compressed layers and finished images. Each entry is found
 // by a hash of its inputs and checked when it is used, so a damaged one is only a miss.
-import { readdir, rm, utimes } from 'node:fs/promises';
+import { readdir, rm, stat, utimes } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { type Context, cacheDir } from '../io/context.ts';
@@ -57,17 +57,19 @@ export class BuildCache {
   /** Removes what no build has used for two weeks. */
   async trim(): Promise<void> {
     for (const kind of ['packages', 'records', 'blobs/sha256']) {
-      await removeWhere(join(this.#folder, kind), (_name, age) => age > UNUSED_MS);
+      await removeOlder(join(this.#folder, kind), UNUSED_MS, this.scratch);
     }
   }
 }
 
 export const markUsed = (path: string) => utimes(path, new Date(), new Date()).catch(() => {});
 
-async function removeWhere(folder: string, test: (name: string, ageMs: number) => boolean): Promise<void> {
+/** Ages count from the time of `fresh`. Our own clock may be faked or wrong, and other builds may be running. */
+async function removeOlder(folder: string, ageMs: number, fresh: string): Promise<void> {
+  const limit = (await stat(fresh)).mtimeMs - ageMs;
   for (const name of (await unlessMissing(readdir(folder))) ?? []) {
     const stats = await statIfExists(join(folder, name));
-    if (stats && test(name, Date.now() - stats.mtimeMs)) await rm(join(folder, name), { recursive: true, force: true });
+    if (stats && stats.ctimeMs < limit) await rm(join(folder, name), { recursive: true, force: true });
   }
 }
 
@@ -79,6 +81,8 @@ export async function withBuildCache<T>(
 ): Promise<T> {
   const folder = join(cacheDir(context), 'build');
   const running = join(folder, 'running');
-  await removeWhere(running, (_name, age) => age > ABANDONED_MS);
-  return withScratchDir(running, (scratch) => work(new BuildCache(noCache ? scratch : folder, scratch, context)));
+  return withScratchDir(running, async (scratch) => {
+    await removeOlder(running, ABANDONED_MS, scratch);
+    return work(new BuildCache(noCache ? scratch : folder, scratch, context));
+  });
 }

@@ -1,8 +1,18 @@
-import { appendFileSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  cpSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { readAttachedLock, readAttachments, SBOM_TYPE } from '../../src/build/attachments.ts';
 import { buildImage } from '../../src/build/build.ts';
+import { BuildCache } from '../../src/build/cache.ts';
 import { sha256Hex } from '../../src/io/digest.ts';
 import { toByteString } from '../../src/io/tar/entry.ts';
 import { FolderStore } from '../../src/oci/folder-store.ts';
@@ -291,5 +301,27 @@ describe('the inputs', () => {
     for (const file of filesOf('records')) writeFileSync(file, '{');
     expect(await again()).toMatchObject({ digest, cached: false });
     expect(filesOf('running')).toEqual([]);
+  });
+
+  test('a wrong clock does not cost another build its files', async ({ onTestFinished }) => {
+    const folder = await lockedFolder({ packages: [HELLO] });
+    const cache = tempDir({ 'build/running/other/file': '', 'build/packages/other': '' });
+    onTestFinished(() => vi.useRealTimers());
+    vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 400 * 86_400_000 });
+    await build(folder, {}, { cache });
+    expect(['running/other/file', 'packages/other'].map((path) => existsSync(join(cache, 'build', path)))).toEqual([
+      true,
+      true,
+    ]);
+  });
+
+  test('what is two weeks older than a build is removed from the cache', async () => {
+    const [folder, scratch] = [tempDir({ 'packages/old': '' }), tempDir()];
+    const trimAfter = async (days) => {
+      utimesSync(scratch, 0, Date.now() / 1000 + days * 86_400);
+      await new BuildCache(folder, scratch, {}).trim();
+      return readdirSync(join(folder, 'packages'));
+    };
+    expect([await trimAfter(13), await trimAfter(15)]).toEqual([['old'], []]);
   });
 });
