@@ -19,6 +19,8 @@ export interface ProgramOptions {
   cwd?: string;
   /** Share our standard streams with the program. Its `stdout` and `stderr` are then empty here. */
   attached?: boolean;
+  /** Keep the terminal's signals from the program, for a caller that ends it in its own way. */
+  shielded?: boolean;
 }
 
 export interface ProgramExit {
@@ -30,6 +32,7 @@ export interface ProgramExit {
 }
 
 export interface RunningProgram {
+  pid?: number | undefined;
   /** Read it to the end, or call `stop`. */
   stdout: Bytes;
   /** Rejects if the program could not start, its input failed, or the context's signal fired. */
@@ -72,6 +75,7 @@ export function startProgram(
   debug(context, `run: ${command} ${args.join(' ')}`);
   const child = spawn(command, args, {
     cwd: options.cwd,
+    detached: options.shielded && process.platform !== 'win32',
     env: { ...envOf(context), ...options.env },
     stdio: options.attached ? 'inherit' : [options.input ? 'pipe' : 'ignore', 'pipe', 'pipe'],
   });
@@ -116,7 +120,7 @@ export function startProgram(
   });
   // Callers read stdout first and await this afterwards.
   exit.catch(() => {});
-  return { stdout: child.stdout ?? [], exit, stop };
+  return { pid: child.pid, stdout: child.stdout ?? [], exit, stop };
 }
 
 /** Runs a program to its end and captures its output. A status other than zero is the caller's to judge. */
