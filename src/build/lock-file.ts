@@ -45,7 +45,7 @@ const PackagesSchema = v.pipe(
 
 const LockSchema = v.object({
   version: v.literal(LOCK_VERSION),
-  packer: count,
+  packer: v.pipe(count, v.minValue(1)),
   date,
   /** `ImageSource.hash`. */
   spec: digest,

@@ -7,7 +7,14 @@ import { parseControl } from './control.ts';
 export const DEBIAN = 'debian';
 export const SECURITY = 'debian-security';
 
-const DEBIAN_SUITE = /^(buster|bullseye|bookworm|trixie|forky|duke|sid|(old)*stable|testing|unstable)([-/]|$)/;
+const RELEASES = 'buster bullseye bookworm trixie forky duke sid oldoldstable oldstable stable testing unstable'.split(
+  ' ',
+);
+
+/** Only for guesses and suggestions: a later release works without being listed. */
+export const KNOWN_SUITES = RELEASES.flatMap((name) =>
+  ['', '-updates', '-security', '-backports'].map((end) => name + end),
+);
 
 export interface AptSource {
   uri: string;
@@ -40,7 +47,7 @@ function isDebian({ uri, suite, components, signedBy }: AptSource): boolean {
   if (!components.some((component) => /(^|\/)main$/.test(component))) return false;
   if (signedBy?.includes('debian-archive')) return true;
   // Vendors name their suites after Debian's too, but sign them with keys of their own.
-  return DEBIAN_SUITE.test(suite) && (!signedBy || /\/debian(-security)?\/?$/.test(uri));
+  return RELEASES.includes(suite.split(/[-/]/)[0] ?? '') && (!signedBy || /\/debian(-security)?\/?$/.test(uri));
 }
 
 async function urlsOf(uri: string): Promise<string[]> {

@@ -2,6 +2,8 @@
 import { type Context, debug, warn } from '../io/context.ts';
 import { hasCode, invalid, refused, type SandsealError, unavailable } from '../io/errors.ts';
 import { collect } from '../io/streams.ts';
+import { nearNames } from '../io/suggest.ts';
+import { KNOWN_SUITES } from './apt-sources.ts';
 import { asSourceFailure, noSource } from './fetch.ts';
 import { MAX_RELEASE_BYTES, type Release, type Suite, verifyInRelease } from './release.ts';
 import { ReleaseHistory } from './release-history.ts';
@@ -63,11 +65,12 @@ function notFound(suite: Suite, date: string, failures: SandsealError[], lastSee
     const hint = `Run it once without --offline.${cached}`;
     return unavailable('OFFLINE', `${what} is not in the cache, and --offline forbids connections`, { hint });
   }
-  if (failures.every(({ code }) => code === 'NOT_FOUND')) {
-    const { message } = noSource(what, failures, '');
-    return invalid('UNKNOWN_SUITE', message, {
-      hint: 'Check the name of the suite, and that it existed at that date.',
-    });
+  const [near] = suite.repository || KNOWN_SUITES.includes(suite.name) ? [] : nearNames(suite.name, KNOWN_SUITES);
+  const isAbsent = ({ code }: SandsealError) => code === 'NOT_FOUND';
+  const error = noSource(what, failures, '');
+  if (error.kind !== 'refused' && (near ? failures.some(isAbsent) : failures.every(isAbsent))) {
+    const hint = near ? `Did you mean ${near}?` : 'Check the name of the suite, and that it existed at that date.';
+    return invalid('UNKNOWN_SUITE', error.message, { hint });
   }
   const hint = failures.some(({ code }) => code === 'RELEASE_TOO_NEW')
     ? 'A mirror holds only the present. An earlier date needs the snapshot service (SANDSEAL_SNAPSHOT_URL).'

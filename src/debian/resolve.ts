@@ -27,7 +27,7 @@ function unknownPackage(name: string, catalog: Catalog) {
   const longer = [...names]
     .filter((one) => one.startsWith(name))
     .sort((a, b) => a.length - b.length || compareText(a, b));
-  const near = listOf([...nearNames(name, names), ...longer.slice(0, 3)]);
+  const near = listOf([...longer.slice(0, 3), ...nearNames(name, names)]);
   return invalid('UNKNOWN_PACKAGE', `there is no package "${name}" for ${catalog.architecture}`, {
     hint: near ? `Did you mean ${near}?` : 'Check its name, and the suites and components of the spec.',
   });

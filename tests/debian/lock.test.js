@@ -60,6 +60,11 @@ test.each([
   expect(lockIn(dir)).toEqual(before);
 });
 
+test('a mistyped suite gets a suggestion, even while the snapshot service is out of reach', async () => {
+  const locking = lock(projectOf({ suites: ['trixy'] }));
+  await expect(locking).rejects.toMatchObject({ code: 'UNKNOWN_SUITE', hint: 'Did you mean trixie?' });
+});
+
 test('lock mends a damaged lock, but leaves one from a newer release', async () => {
   const dir = projectOf({}, { 'image.lock': '<<<<<<< HEAD' });
   await lock(dir);
