@@ -70,6 +70,17 @@ async function requireProvenance(store: ReadableStore, root: Manifest, trust: Tr
   return [(await verifyProvenance(store, root.digest, requiredProvenance(trust), context)).attachment];
 }
 
+/** A bundle that only repeats a classic signature is not kept: a client would check it again before every document. */
+function worthKeeping(counted: Counted[]): Attachment[] {
+  const gist = ({ signer, sequence, expires }: GoodSignature) => JSON.stringify([signer, sequence, expires]);
+  const classics = counted.map(({ signature }) => signature).filter(({ format }) => format === 'classic');
+  const repeats = (bundle: GoodSignature) =>
+    bundle.sequence !== undefined &&
+    classics.some((classic) => gist(classic) === gist(bundle) && (classic.log || !bundle.log));
+  const kept = counted.filter(({ signature }) => signature.format === 'classic' || !repeats(signature));
+  return kept.map(({ attachment }) => attachment);
+}
+
 function reportDoubts({ signatures, ignored }: Verdict, context: Context): void {
   const reasons = [...new Set(ignored.map(({ reason }) => reason))];
   for (const reason of reasons.slice(0, MAX_WARNINGS)) warn(context, `a signature is ignored: ${reason}`);
@@ -97,6 +108,6 @@ export async function verifyRelease(
   const ignored = rejected.map(({ format, problem }) => ({ format, code: problem.code, reason: problem.message }));
   const verdict = { name: signers.name, digest, ...quorum, signatures, ignored };
   reportDoubts(verdict, context);
-  const evidence = evidenceOf(root, [...counted.map(({ attachment }) => attachment), ...attestations]);
+  const evidence = evidenceOf(root, [...worthKeeping(counted), ...attestations]);
   return { ...verdict, root, evidence } as VerifiedRelease;
 }

@@ -85,16 +85,18 @@ async function readImageFile(path: string): Promise<{ name: string; digest: Dige
   return { name: normalizeName(name), digest };
 }
 
+/** For the files that no hash or signature covers as a whole, so that a BOM from an editor does no harm. */
+const readWrapper = async (path: string) => Buffer.from(await readTextFile(path, MAX_SIGNATURE_BYTES));
+
 async function readClassic(path: string): Promise<Attachment> {
-  const read = (file: string) => readSmallFile(join(path, file), MAX_SIGNATURE_BYTES);
   const readBlob = async (file: string, expected: Descriptor) => {
-    const bytes = await read(file);
+    const bytes = await readSmallFile(join(path, file), MAX_SIGNATURE_BYTES);
     const digester = new Digester();
     digester.update(bytes);
     digester.refuseIfNot(expected, file);
     return bytes;
   };
-  const manifest = parseManifest(await read('MANIFEST'), 'MANIFEST');
+  const manifest = parseManifest(await readWrapper(join(path, 'MANIFEST')), 'MANIFEST');
   const [layer, ...others] = isImage(manifest) ? manifest.body.layers : [];
   if (!isImage(manifest) || !layer || others.length > 0) {
     throw refused('BAD_EVIDENCE', 'MANIFEST must hold exactly one signature');
@@ -112,7 +114,7 @@ export async function readSignatureFolder(path: string): Promise<SignatureFolder
   const image = await readImageFile(path);
   const attachments = CLASSIC_FILES.some(has) || !has('BUNDLE') ? [await readClassic(path)] : [];
   if (has('BUNDLE')) {
-    const bytes = await readSmallFile(join(path, 'BUNDLE'), MAX_SIGNATURE_BYTES);
+    const bytes = await readWrapper(join(path, 'BUNDLE'));
     attachments.push({ layer: describeBlob(BUNDLE_MEDIA_TYPE, bytes), bytes });
   }
   return { ...image, latest: has('LATEST'), attachments };

@@ -135,6 +135,12 @@ describe('our own folders', async () => {
     await expect(check(output, { provenance: { repository: 'a/b' } })).rejects.toMatchObject({ exitCode: 2 });
   });
 
+  test('verify after an editor gave the unsigned files a BOM and a line end', async () => {
+    const folder = copyOf(original);
+    for (const file of ['IMAGE', 'MANIFEST', 'BUNDLE']) edit(folder, file, (text) => `\ufeff${text}\r\n`);
+    expect((await check(folder)).images[0].signatures).toHaveLength(2);
+  });
+
   test('a second signer adds to them, and the threshold counts across folders', async () => {
     const both = { keys: [alice.pub, bob.pub], threshold: 2 };
     await expect(check(output, both)).rejects.toMatchObject({ code: 'THRESHOLD' });

@@ -200,15 +200,20 @@ test('a changed or missing layer in a folder is not verified', async () => {
   await expect(verify()).rejects.toMatchObject(refusal('BLOB_MISSING'));
 });
 
-test("the evidence holds what counted and no stranger's signature, and verifies by itself", async () => {
+test("the evidence holds what counted, with no stranger's signature and no repeat, and verifies by itself", async () => {
   const { sign, store, root } = await newImage();
-  for (const who of [alice, bob]) await sign(who);
+  for (const who of [alice, bob]) await sign(who, { sequence: 1 });
+  await sign(alice, { sequence: 2, format: 'bundle' });
   const trust = { name, keys: [alice.pub], tlog: false };
   const { evidence } = await verifyRelease(store, root, trust, {});
   const own = new FolderStore(tempDir(), {});
   await storeEvidence(own, evidence);
   const again = await verifyRelease(own, root, trust, {});
   expect(again.ignored).toEqual([]);
+  expect(again.signatures).toMatchObject([
+    { format: 'classic', sequence: 1 },
+    { format: 'bundle', sequence: 2 },
+  ]);
   expect(again.evidence).toEqual(evidence);
 });
 
