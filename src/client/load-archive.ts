@@ -7,8 +7,9 @@ import { missingBlob } from '../oci/store.ts';
 import { withTarFile } from '../oci/tar-file.ts';
 import type { ImageOptions } from '../trust/options.ts';
 import { checkBlobs, type ReleaseArchive, readArchive } from './archive/read.ts';
+import { withCarriedEvidence } from './carried-evidence.ts';
 import { install } from './install.ts';
-import { chainOf, verifyChain, withPlatformEvidence } from './release-image.ts';
+import { chainOf, verifyChain } from './release-image.ts';
 import type { InstallResult } from './results.ts';
 import { resolveTarget, type Target } from './target.ts';
 
@@ -58,7 +59,7 @@ export function loadArchive(options: LoadArchiveOptions, outer: Context = {}): P
     step(context, `Checking ${file}`);
     const forThisMachine = await selectPlatform(store, listed, hostPlatform());
     const verified = await verifyChain(store, contents?.chain ?? chainOf(forThisMachine), target);
-    return install(await withPlatformEvidence(store, verified, target), store, target, {
+    return install(await withCarriedEvidence(store, verified, target), store, target, {
       force,
       rollbackHint: 'Use a newer archive. To go back on purpose, add --force.',
       async inspect(missing) {

@@ -15,8 +15,9 @@ import type { ReadableStore } from '../oci/store.ts';
 import type { ImageOptions } from '../trust/options.ts';
 import { classicSignatures } from './archive/format.ts';
 import { contentsOf, leadingMembers } from './archive/write.ts';
+import { withCarriedEvidence } from './carried-evidence.ts';
 import { LocalStore } from './local-store.ts';
-import { type ReleaseImage, verifyChain, verifyForPlatform, withPlatformEvidence } from './release-image.ts';
+import { type ReleaseImage, verifyChain, verifyForPlatform } from './release-image.ts';
 import { describeRelease, type ReleaseSummary } from './results.ts';
 import { resolveTarget, type Target } from './target.ts';
 import { notInstalled, withInstalled } from './verify-local.ts';
@@ -77,9 +78,10 @@ async function layersOfBase(since: Digest, stores: ReadableStore[], platform: Pl
   });
 }
 
-async function pack(signed: ReleaseImage, source: ReadableStore, job: Job): Promise<PreparedArchive> {
+async function pack(verified: ReleaseImage, source: ReadableStore, job: Job): Promise<PreparedArchive> {
   const { target, output, since } = job;
   const { name, context } = target;
+  const signed = await withCarriedEvidence(source, verified, target);
   const { image } = signed;
   const local = await LocalStore.open(target.folder, {}, context);
   const omitted = since ? await layersOfBase(since, [source, local], job.platform) : [];
@@ -111,7 +113,7 @@ function packInstalled(job: Job): Promise<PreparedArchive> {
         },
       );
     }
-    return pack(await withPlatformEvidence(store, signed, target), store, job);
+    return pack(signed, store, job);
   });
 }
 

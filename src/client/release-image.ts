@@ -7,7 +7,6 @@ import { type Descriptor, describeManifest, type ImageIndex, isIndex, type Manif
 import type { Platform } from '../oci/platform.ts';
 import { missingBlob, type ReadableStore, readManifest } from '../oci/store.ts';
 import type { Evidence } from '../trust/evidence.ts';
-import { asProblem } from '../trust/formats/find.ts';
 import { type VerifiedRelease, verifyRelease } from '../trust/release.ts';
 import type { Chain } from './state.ts';
 import type { Target } from './target.ts';
@@ -16,8 +15,8 @@ export interface ReleaseImage {
   release: VerifiedRelease;
   /** At or below `release.root`. */
   image: PlatformImage;
-  /** Signatures on the image's own manifest. They decide nothing here, but Dangerzone's loader knows no others. */
-  platformEvidence?: Evidence | undefined;
+  /** What is kept with it: the release's own evidence, and after `withCarriedEvidence` more. */
+  evidence: Evidence[];
 }
 
 export function chainOf({ parents, manifest }: PlatformImage): Chain {
@@ -61,37 +60,28 @@ export async function verifyChain(
   target: Target,
 ): Promise<ReleaseImage> {
   const release = await verifyRelease(store, await rootOf(store, root), target.trust, target.context);
-  return { release, image: await descend(store, release.root, links) };
+  return { release, image: await descend(store, release.root, links), evidence: [release.evidence] };
 }
 
-export async function withPlatformEvidence(
+export async function verifyForPlatform(
   store: ReadableStore,
-  signed: ReleaseImage,
-  { trust, context }: Target,
+  root: Manifest,
+  platform: Platform,
+  target: Target,
 ): Promise<ReleaseImage> {
-  if (signed.image.parents.length === 0) return signed;
-  const signersOnly = { ...trust, provenance: undefined, minSequence: undefined, minLogIndex: undefined };
-  const quiet = { ...context, onProgress: undefined };
-  const verdict = await verifyRelease(store, signed.image.manifest, signersOnly, quiet).catch(asProblem);
-  return { ...signed, platformEvidence: verdict instanceof Error ? undefined : verdict.evidence };
-}
-
-export async function verifyForPlatform(store: ReadableStore, root: Manifest, platform: Platform, target: Target) {
   const release = await verifyRelease(store, root, target.trust, target.context);
-  return withPlatformEvidence(store, { release, image: await selectPlatform(store, release.root, platform) }, target);
+  return { release, image: await selectPlatform(store, release.root, platform), evidence: [release.evidence] };
 }
-
-const allEvidence = ({ release, platformEvidence }: ReleaseImage) => [release.evidence, platformEvidence ?? []].flat();
 
 /** The tagged manifests of the evidence, as an index lists them. */
 export function evidenceListing(signed: ReleaseImage): Descriptor[] {
-  const manifests = allEvidence(signed).flatMap((evidence) => evidence.manifests);
+  const manifests = signed.evidence.flatMap((evidence) => evidence.manifests);
   return manifests.flatMap(({ manifest, tag }) => (tag ? withTag(describeManifest(manifest), tag) : []));
 }
 
 /** The chain and the evidence, each blob once: all of a release but its config and layers. */
 export function smallBlobsOf(signed: ReleaseImage): Evidence['blobs'] {
-  const evidence = allEvidence(signed);
+  const { evidence } = signed;
   const attached = evidence.flatMap(({ manifests }) => manifests.map(({ manifest }) => manifest));
   const manifests = [...signed.image.parents, signed.image.manifest, ...attached];
   const blobs = [

@@ -3,11 +3,12 @@ import { resolveManifest } from '../oci/image.ts';
 import { readStore } from '../oci/open.ts';
 import { hostPlatform } from '../oci/platform.ts';
 import type { ImageOptions } from '../trust/options.ts';
+import { withCarriedEvidence } from './carried-evidence.ts';
 import { findEngineCopy } from './engine-copy.ts';
 import { install } from './install.ts';
 import { type Plan, planInstall } from './plan.ts';
 import { verifyForPlatform } from './release-image.ts';
-import type { InstalledRelease } from './results.ts';
+import { describeRelease, type InstalledRelease } from './results.ts';
 import { requireSource, resolveTarget } from './target.ts';
 
 /** Whether taking the offered release's evidence would leave the client without an image. */
@@ -33,9 +34,8 @@ export async function storeSignatures(options: ImageOptions = {}, outer: Context
       warn(context, `The source offers ${candidate.release.digest}, which \`sandseal image upgrade\` installs.`);
       candidate = await verify(plan.before?.chain[0]);
     }
-    const { status, previousDigest, downloadBytes, ...stored } = await install(candidate, store, target, {
-      evidenceOnly: true,
-    });
-    return stored;
+    const kept = await withCarriedEvidence(store, candidate, target);
+    const { engine, imageId } = await install(kept, store, target, { evidenceOnly: true });
+    return { ...describeRelease(kept), engine, imageId };
   });
 }

@@ -5,6 +5,7 @@ import { readStore } from '../oci/open.ts';
 import { hostPlatform } from '../oci/platform.ts';
 import { formatReference } from '../oci/reference.ts';
 import type { ImageOptions } from '../trust/options.ts';
+import { withCarriedEvidence } from './carried-evidence.ts';
 import { install } from './install.ts';
 import { planInstall } from './plan.ts';
 import { verifyForPlatform } from './release-image.ts';
@@ -33,7 +34,8 @@ export async function upgradeImage(options: UpgradeOptions = {}, outer: Context 
     const root = await resolveManifest(store, source);
     const candidate = await verifyForPlatform(store, root, hostPlatform(), target);
     if (options.check) return describeChecked(await planInstall(candidate, target, {}));
-    return install(candidate, store, target, { keepDownloads: source.kind === 'registry' });
+    const keepDownloads = source.kind === 'registry';
+    return install(await withCarriedEvidence(store, candidate, target), store, target, { keepDownloads });
   });
   return options.check ? upgrading.catch(couldNotCheck) : upgrading;
 }

@@ -1,4 +1,5 @@
 // Rollback, with signatures in a transparency log.
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import {
@@ -74,34 +75,27 @@ test('without a sequence the log index orders releases, and one release may come
   expect(await upgradeImage(trust, client)).toMatchObject({ status: 'installed', digest: current.digest });
 });
 
-test.each(['classic', 'bundle', undefined])(
-  'what `sign` makes in the format %s crosses an air gap, with provenance',
-  async (format) => {
-    const [{ trust: signedBy, key, repository: image, pack }, online, airGapped] = [
-      loggingPublisher(),
-      newClient(),
-      newClient(),
-    ];
-    const source = {
-      repository: 'acme/sandbox',
-      workflow: '.github/workflows/ci.yml',
-      ref: 'refs/heads/main',
-      commit: 'a'.repeat(40),
-    };
-    const provenance = { repository: source.repository, keys: [key.pub] };
-    const trust = { ...signedBy, provenance };
-    const { digest } = await makeImage(image, { layers: layersOf(1) });
-    const signing = { image, name: NAME, key: key.key, ...sigstore.signing };
-    await signImage({ ...signing, format });
-    await expect(upgradeImage(trust, online)).rejects.toMatchObject({ kind: 'refused' });
+test.each(['classic', 'bundle'])('what `sign` makes in the format %s crosses an air gap', async (format) => {
+  const [{ trust, key, repository: image, pack }, client] = [loggingPublisher(), newClient()];
+  const { digest } = await makeImage(image, { layers: layersOf(1) });
+  await signImage({ image, name: NAME, key: key.key, ...sigstore.signing, format });
+  await loadArchive({ ...trust, file: await pack() }, client);
+  expect(await verifyLocal(trust, client)).toMatchObject({ digest });
+});
 
-    await attestImage({ ...signing, type: 'slsaprovenance1', predicate: localProvenance(source) });
-    await upgradeImage(trust, online);
-    const file = await pack();
-    await loadArchive({ ...trust, file }, airGapped);
-    expect(await verifyLocal(trust, airGapped)).toMatchObject({ digest });
-    await expect(
-      verifyLocal({ ...trust, provenance: { ...provenance, repository: 'acme/other' } }, airGapped),
-    ).rejects.toMatchObject({ kind: 'refused' });
-  },
-);
+test('provenance may be required, and an archive carries it whether or not its maker required it', async () => {
+  const [{ trust, key, repository: image, pack }, client] = [loggingPublisher(), newClient()];
+  const source = { repository: 'acme/sandbox', workflow: '.github/workflows/ci.yml', ref: 'refs/heads/main' };
+  const provenance = { repository: source.repository, keys: [key.pub] };
+  const { digest } = await makeImage(image, { layers: layersOf(1) });
+  const signing = { image, name: NAME, key: key.key, ...sigstore.signing };
+  await signImage(signing);
+  await expect(upgradeImage({ ...trust, provenance }, client)).rejects.toMatchObject({ kind: 'refused' });
+
+  const predicate = localProvenance({ ...source, commit: 'a'.repeat(40) });
+  await attestImage({ ...signing, type: 'slsaprovenance1', predicate });
+  const file = await pack();
+  expect(readFileSync(await pack({ provenance })).equals(readFileSync(file))).toBe(true);
+  await loadArchive({ ...trust, file }, client);
+  expect(await verifyLocal({ ...trust, provenance }, client)).toMatchObject({ digest });
+});
