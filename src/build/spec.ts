@@ -2,10 +2,9 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { type Digest, digestOf } from '../io/digest.ts';
-import { messageOf } from '../io/errors.ts';
 import { sortedJson } from '../io/json.ts';
 import { readTomlFile } from '../io/toml.ts';
-import { table, validate } from '../io/validate.ts';
+import { parsedBy, table, validate } from '../io/validate.ts';
 import { formatPlatform, parsePlatform } from '../oci/platform.ts';
 import { normalizeName } from '../oci/reference.ts';
 import { type CopiedFile, hashSourceFile, listCopiedFiles } from './source-files.ts';
@@ -29,27 +28,16 @@ const whole = (least: number, most: number) => {
   return v.pipe(v.number(message), v.integer(message), v.minValue(least, message), v.maxValue(most, message));
 };
 
-/** A string that one of our own parsers puts in its canonical form. */
-const parsedBy = (parse: (value: string) => string) =>
-  v.pipe(
-    text,
-    v.rawTransform(({ dataset, addIssue, NEVER }) => {
-      try {
-        return parse(dataset.value);
-      } catch (error) {
-        addIssue({ message: messageOf(error) });
-        return NEVER;
-      }
-    }),
-  );
-
 const staysInside = v.check((path: string) => !path.split(/[/\\]/).includes('..'), 'must not contain ".."');
 const imagePath = v.pipe(matching(/^\//, 'must be an absolute path'), staysInside);
 const sourcePath = v.pipe(matching(/^(?![/\\]|[A-Za-z]:)/, "must be a path below the image's folder"), staysInside);
 const URL_RULE = 'must be an http or https URL without a login';
 const url = v.pipe(matching(/^https?:\/\/[^\s/@]+(\/\S*)?$/, URL_RULE), v.url(URL_RULE));
 const word = matching(/^[\w{][\w.+/{}:%-]*$/, 'must be one word');
-const platform = parsedBy((value) => formatPlatform(parsePlatform(value)));
+const platform = v.pipe(
+  text,
+  parsedBy((value) => formatPlatform(parsePlatform(value))),
+);
 const accountName = matching(/^[a-z_][a-z0-9_-]{0,31}$/, 'must be a lower-case account name');
 const owner = matching(/^[\w.-]+(:[\w.-]+)?$/, 'must be USER or USER:GROUP, by name or number');
 // Rootless engines map 65536 ids.
@@ -89,7 +77,7 @@ const environment = v.union(
 );
 
 const SpecSchema = table({
-  name: parsedBy(normalizeName),
+  name: v.pipe(text, parsedBy(normalizeName)),
   source: v.optional(text),
   platforms: v.optional(filled(platform)),
   debian: table({

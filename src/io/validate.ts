@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { invalid } from './errors.ts';
+import { invalid, messageOf } from './errors.ts';
 import { isRecord } from './json.ts';
 import { nearNames } from './suggest.ts';
 
@@ -46,4 +46,16 @@ export function table<const Entries extends v.ObjectEntries>(entries: Entries) {
     }),
     v.object(entries),
   );
+}
+
+/** A pipe step that hands a string to one of our own parsers, and reports its error as the field's. */
+export function parsedBy<Result>(parse: (text: string) => Result) {
+  return v.rawTransform<string, Result>(({ dataset, addIssue, NEVER }) => {
+    try {
+      return parse(dataset.value);
+    } catch (error) {
+      addIssue({ message: messageOf(error) });
+      return NEVER;
+    }
+  });
 }
