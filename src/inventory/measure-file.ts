@@ -3,7 +3,16 @@ import type { Context } from '../io/context.ts';
 import { hexOf, isDigest } from '../io/digest.ts';
 import { hasCode, refused } from '../io/errors.ts';
 import { type Asset, isSourceArchive } from './asset.ts';
-import { cachedPath, isCached, keep, privateRoute, publicRoute, sourceRoute, withDownload } from './cache.ts';
+import {
+  cachedPath,
+  type Download,
+  isCached,
+  keep,
+  privateRoute,
+  publicRoute,
+  sourceRoute,
+  withDownload,
+} from './cache.ts';
 import type { GitHubRequest, ReleaseFile } from './github.ts';
 import type { LockedFile } from './lock-file.ts';
 import { contentsChecksum } from './source-archive.ts';
@@ -24,12 +33,20 @@ function measureSource(file: ReleaseFile, asset: Asset, isPrivate: boolean, cont
   });
 }
 
+/** Older releases have no digest. Their size still gives away a cut download, or a login page in its place. */
+function requireAsListed({ name, digest, size }: ReleaseFile, download: Download): void {
+  const [listed, found] = isDigest(digest)
+    ? [`the checksum ${hexOf(digest)}`, `the checksum ${download.checksum}`]
+    : [`${size || download.size} bytes`, `${download.size} bytes`];
+  if (listed === found) return;
+  throw refused('DIGEST_MISMATCH', `GitHub lists ${name} with ${listed}, but the download has ${found}`, {
+    hint: 'It was damaged or changed on its way. Try again.',
+  });
+}
+
 function measureUpload(file: ReleaseFile, route: GitHubRequest, context: Context): Promise<Measured> {
   return withDownload({ route, size: file.size }, context, async (download) => {
-    if (isDigest(file.digest) && hexOf(file.digest) !== download.checksum) {
-      const message = `GitHub lists ${file.name} with the checksum ${hexOf(file.digest)}, but the download has ${download.checksum}`;
-      throw refused('DIGEST_MISMATCH', message, { hint: 'It was damaged or changed on its way. Try again.' });
-    }
+    requireAsListed(file, download);
     await keep(download, cachedPath(download.checksum, context));
     return { checksum: download.checksum, size: download.size };
   });

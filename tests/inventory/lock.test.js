@@ -214,3 +214,9 @@ test('a damaged lock is not locked over', async () => {
   const { lock } = await project({ tool: TOOL }, [release('v1.0.0')], { files: { 'inventory.lock': '<<<<<<< HEAD' } });
   await expect(lock()).rejects.toMatchObject({ code: 'BAD_JSON', hint: expect.stringContaining('Restore it') });
 });
+
+test('where GitHub lists no digest, a download must have the listed size', async () => {
+  const { lock, github } = await project({ tool: TOOL }, [release('v1.0.0')], { digests: false });
+  github.intercept = (server, _request, response) => server === 'storage' && response.end('Please log in');
+  await expect(lock()).rejects.toMatchObject(failure('refused', 'DIGEST_MISMATCH', /6 bytes, but .* 13 bytes/));
+});
