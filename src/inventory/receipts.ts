@@ -1,5 +1,5 @@
 // What `sync` put where. It is the only reason for which a file is ever removed.
-import { lstat, readlink } from 'node:fs/promises';
+import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { type Context, warn } from '../io/context.ts';
@@ -11,6 +11,8 @@ import { validate } from '../io/validate.ts';
 
 export const STATE_FOLDER = '.inventory';
 const MAX_RECEIPTS_BYTES = 256 * 1024 * 1024;
+/** Archives hold thousands of these, and a stream for each costs many times more than reading it. */
+const SMALL_FILE_BYTES = 1024 * 1024;
 
 /** Equal for two files, or two links, that are as good as each other. */
 export type Fingerprint = string;
@@ -25,10 +27,11 @@ export const FOLDER = 'folder';
 /** Undefined when nothing is there. */
 export async function fingerprintOf(path: string): Promise<Fingerprint | undefined> {
   try {
-    const stats = await lstat(path);
-    if (stats.isSymbolicLink()) return linkFingerprint(await readlink(path));
+    const stats = lstatSync(path);
+    if (stats.isSymbolicLink()) return linkFingerprint(readlinkSync(path));
     if (!stats.isFile()) return stats.isDirectory() ? FOLDER : 'special';
-    return fileFingerprint((await digestStream(streamFile(path))).digest, (stats.mode & 0o100) !== 0);
+    const bytes = stats.size <= SMALL_FILE_BYTES ? [readFileSync(path)] : streamFile(path);
+    return fileFingerprint((await digestStream(bytes)).digest, (stats.mode & 0o100) !== 0);
   } catch (error) {
     if (hasCode(error, 'ENOENT', 'ENOTDIR')) return undefined;
     throw error;
