@@ -69,7 +69,8 @@ export class FileSystem {
     target.names ??= [];
     // Engines apply the link's own mode and owner too, so those stay in view.
     const { type, size, content, text, link, device, xattrs } = target.record;
-    const merged = { ...record, type, size, content, text, link, device, xattrs: record.xattrs || xattrs };
+    const both = [...new Set([xattrs, record.xattrs])].filter(Boolean).join(' ');
+    const merged = { ...record, type, size, content, text, link, device, xattrs: both };
     return { record: merged, layer, names: target.names };
   }
 

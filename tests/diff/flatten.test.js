@@ -123,3 +123,12 @@ test.each([
   const result = await compare(a, b, { semantic: true });
   expect(result).toMatchObject({ equal: false, verdict: 'different', files: [{ path: '/x' }] });
 });
+
+test("a hard link keeps its deleted target's attributes beside its own", async () => {
+  const layers = (xattrs) => [
+    [file('a', '1', { xattrs }), hardlink('b', 'a', { xattrs: new Map([['user.own', '1']]) })],
+    [whiteout('.wh.a')],
+  ];
+  const result = await compare(layers(), layers(new Map([['security.capability', '\x01']])), { flatten: true });
+  expect(summaryOf(result)).toEqual({ '/b': 'xattrs' });
+});
