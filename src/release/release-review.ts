@@ -1,11 +1,12 @@
 // What a maintainer sees before signing: that the nightly can be rebuilt, and how it differs from `latest`.
 import { lockChanges } from '../build/lock-changes.ts';
 import { formatDiff } from '../diff/render/text.ts';
-import type { Context } from '../io/context.ts';
+import { type Context, warn } from '../io/context.ts';
 import { refused } from '../io/errors.ts';
 import { readStore } from '../oci/open.ts';
 import { DEFAULT_TAG, formatReference, type Reference } from '../oci/reference.ts';
 import { asProblem } from '../trust/formats/find.ts';
+import type { Provenance } from '../trust/provenance/verify.ts';
 import { type PublishedImage, readPublishedImage } from './published-image.ts';
 import type { ReleaseOptions, ReleasePlan } from './release-options.ts';
 import { reproduceImage } from './reproduce.ts';
@@ -24,6 +25,12 @@ export async function readLatest(reference: Reference, context: Context): Promis
     asProblem(error);
     return { digest };
   }
+}
+
+/** No failure: a lock that was committed names an earlier commit than the one that CI built. */
+export function warnOfOtherCommit({ commit }: PublishedImage, provenance: Provenance, context: Context): void {
+  if (!commit || commit === provenance.commit) return;
+  warn(context, `the image is labelled with the commit ${commit}, but was built at ${provenance.commit}`);
 }
 
 export async function requireReproduced(

@@ -6,7 +6,7 @@ import { requiredProvenance, verifyProvenance } from '../trust/provenance/verify
 import { referenceOf, resolveImage } from '../trust/resolve.ts';
 import { findNightly, refuseIfStale } from './release-nightly.ts';
 import type { ReleaseOptions, ReleasePlan, ReleaseResult } from './release-options.ts';
-import { changesAgainst, readLatest, requireReproduced } from './release-review.ts';
+import { changesAgainst, readLatest, requireReproduced, warnOfOtherCommit } from './release-review.ts';
 import { requireSigner, signAndPublish } from './release-signing.ts';
 
 export async function releaseImage(options: ReleaseOptions, given: Context = {}): Promise<ReleaseResult> {
@@ -24,6 +24,7 @@ export async function releaseImage(options: ReleaseOptions, given: Context = {})
   const { provenance } = await readStore(reference, context, (store) =>
     verifyProvenance(store, nightly.digest, { ...requiredProvenance(trust), commit }, context),
   );
+  warnOfOtherCommit(nightly, provenance, context);
 
   step(context, `Rebuilding it from ${options.source}`);
   const platforms = await requireReproduced(nightly, options, context);

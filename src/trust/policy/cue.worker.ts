@@ -1,8 +1,10 @@
 // CUE runs in a thread of its own, because it sets globals and may never finish.
-import { parentPort, workerData } from 'node:worker_threads';
+import { parentPort } from 'node:worker_threads';
 import { init } from 'cue-wasm';
 import { judge, type Question } from './judge.ts';
 
 const cue = await init();
-parentPort?.postMessage('started');
-parentPort?.postMessage(judge(cue, workerData as Question));
+parentPort?.on('message', (question: Question) => {
+  parentPort?.postMessage('started');
+  parentPort?.postMessage(judge(cue, question));
+});

@@ -41,13 +41,9 @@ async function loadPolicy(options: ProvenanceOptions, context: Context): Promise
     });
   }
   const own = options.policy === undefined ? undefined : await readPolicy(options.policy);
-  // The same statement is usually attached in both formats, and starting CUE takes about a second.
-  const verdicts = new Map<string, Promise<void>>();
   return async (version, statement, claims) => {
     const policy = own ?? (await shippedPolicy(version));
-    const text = statement.toString();
-    if (!verdicts.has(text)) verdicts.set(text, enforcePolicy(policy, statement, expected, context));
-    await verdicts.get(text);
+    await enforcePolicy(policy, statement, expected, context);
     // A policy of the user's own need not read the flags, and they must hold all the same.
     requireClaims(claims, expected, 'POLICY_FAILED', 'the expected one');
     return policy.name;
