@@ -1,0 +1,37 @@
+name: Publish signatures
+
+on:
+  push:
+    branches: [main]
+    paths: ["signatures/**"]
+
+permissions: {}
+
+concurrency: publish-signatures
+
+defaults:
+  run:
+    shell: bash
+
+jobs:
+  publish:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 15
+    permissions:
+      contents: read
+      packages: write
+    steps:
+      - uses: actions/checkout@de0fac2e4500dabe0009e67214ff5f5447ce83dd # v6.0.2
+        with:
+          fetch-depth: 0
+          persist-credentials: false
+      - uses: ./.github/actions/setup
+        with:
+          login: ${{ vars.IMAGE_PREFIX }}
+          password: ${{ github.token }}
+      - name: Publish each release that was merged
+        env:
+          BEFORE: ${{ github.event.before }}
+        run: >-
+          git diff -z --name-only --diff-filter=d "$BEFORE" HEAD -- 'signatures/*/*' | cut -z -d/ -f1-2 | uniq -z |
+          xargs -0 -I{} sandseal publish {} --config sandseal.toml
