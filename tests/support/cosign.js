@@ -18,20 +18,30 @@ export function cosign(major, password = 'secret') {
   const [root, config] = Object.keys(NO_SERVICES).map((file) => join(home, file));
   const env = { HOME: home, COSIGN_PASSWORD: password };
   const unlogged = major === 2 ? ['--tlog-upload=false'] : ['--signing-config', config, '--trusted-root', root];
-  return {
-    run: (...args) => runOk(program, args, { env }),
-    sign: (...args) => runOk(program, ['sign', '--yes', ...unlogged, ...args], { env }),
-    async verify(args, { trustedRoot = root, log } = {}) {
+  const signing =
+    (command) =>
+    (...args) =>
+      runOk(program, [command, '--yes', ...unlogged, ...args], { env });
+  const verifying =
+    (command) =>
+    async (args, { trustedRoot = root, log } = {}) => {
       const flags = [
         ...(major === 3 ? ['--trusted-root', trustedRoot] : []),
         ...(log ? [] : ['--insecure-ignore-tlog']),
       ];
       const logKey = major === 2 && log && { SIGSTORE_REKOR_PUBLIC_KEY: log.publicKey };
       const offline = logKey ? ['--offline', '--rekor-url', log.url] : [];
-      const { code, stderr } = await run(program, ['verify', ...flags, ...offline, ...args], {
+      const { code, stderr } = await run(program, [command, ...flags, ...offline, ...args], {
         env: { ...env, ...logKey },
       });
       return code === 0 ? 'verified' : stderr;
-    },
+    };
+  return {
+    run: (...args) => runOk(program, args, { env }),
+    sign: signing('sign'),
+    signBlob: signing('sign-blob'),
+    attest: signing('attest'),
+    verify: verifying('verify'),
+    verifyAttestation: verifying('verify-attestation'),
   };
 }
