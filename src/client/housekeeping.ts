@@ -78,8 +78,10 @@ async function pruneImage(folder: string, context: Context): Promise<string[]> {
   const state = await readState(folder);
   const engine = await engineToUse(state?.engine, context);
   if (!engine) return [];
-  const current = state && ourTag(state.name, await imageAt(await LocalStore.open(folder, {}, context), state.chain));
-  return removeOldCopies(engine, folder, current, context);
+  if (!state) return removeOldCopies(engine, folder, undefined, context);
+  const installed = await imageAt(await LocalStore.open(folder, {}, context), state.chain).catch(() => undefined);
+  // With a damaged store there is no telling which copy is the current one.
+  return installed ? removeOldCopies(engine, folder, ourTag(state.name, installed), context) : [];
 }
 
 /** Removes unfinished downloads, and what is left of old releases. Installed releases and marks stay. */

@@ -32,7 +32,11 @@ const NO_SUCH_IMAGE = /no such (image|object)|image not known|failed to find ima
 async function inspect(engine: EngineKind, ids: Digest[], context: Context): Promise<Inspected[]> {
   const args = ['image', 'inspect', ...ids];
   const answer = await runProgram(engine, args, {}, context);
-  if (answer.status !== 0 && !NO_SUCH_IMAGE.test(answer.stderr)) throw engineFailure(engine, args, answer);
+  if (answer.status !== 0 && !NO_SUCH_IMAGE.test(answer.stderr)) {
+    throw unavailable('ENGINE_FAILED', engineFailure(engine, args, answer).message, {
+      hint: `Start ${engine}, or run \`sandseal doctor\`. With --engine none, only the local store is used.`,
+    });
+  }
   try {
     return v.parse(Inspected, parseJson(answer.stdout.toString().trim() || '[]', engine));
   } catch (cause) {
