@@ -97,6 +97,12 @@ test.each([
   ],
   ['globs that match nothing', tgz(TREE), ['top', 'bin/*'], failure('invalid', 'NO_MATCH', /it has top\/bin\/tool/)],
   ['more bytes than stated', tgz([file('a', 'x'.repeat(101))]), { max_size: 100 }, tooLarge],
+  [
+    'more bytes in members that no glob chose',
+    tgz([file('a'), file('b', 'x'.repeat(100))]),
+    { globs: ['a'], max_size: 100 },
+    tooLarge,
+  ],
   ['more bytes through hard links', tgz([file('a', 'x'.repeat(60)), hardlink('b', 'a')]), { max_size: 100 }, tooLarge],
   ['a zip past the default limit', zipOf([file('a', '', { size: 3e9 })]), true, tooLarge, 'tool.zip'],
   [
