@@ -7,7 +7,7 @@ import { showPath } from './names.ts';
 import type { Rules } from './options.ts';
 import type { PackageDatabase } from './packages.ts';
 import { unifiedDiff } from './patch.ts';
-import type { FileChange, FileDifference } from './result.ts';
+import type { FileChange, FileDifference, PackageChange } from './result.ts';
 
 export const MAX_LISTED_FILES = 50_000;
 export const MAX_LISTED_PACKING = 5000;
@@ -66,12 +66,17 @@ export class Findings {
     this.listed.push({ path: record.path, difference });
   }
 
-  /** The listed differences by path, each with its package. */
-  files(database: PackageDatabase): FileDifference[] {
+  /** The listed differences by path, each with its package. A new version explains its files' new times. */
+  files(database: PackageDatabase, updates: PackageChange[]): FileDifference[] {
     const owners = database.ownersOf(this.listed.map(({ path }) => path));
-    return this.listed
-      .toSorted((x, y) => compareText(x.path, y.path))
-      .map(({ path, difference }) => ({ ...difference, package: owners.get(path) }));
+    const updated = new Set<string | undefined>(updates.map(({ name }) => name));
+    for (const { path, difference } of this.listed) {
+      difference.package = owners.get(path);
+      if (difference.cause !== 'file-times' || !updated.has(difference.package)) continue;
+      difference.cause = undefined;
+      this.causes.set('file-times', (this.causes.get('file-times') ?? 1) - 1);
+    }
+    return this.listed.toSorted((x, y) => compareText(x.path, y.path)).map(({ difference }) => difference);
   }
 }
 

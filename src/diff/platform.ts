@@ -96,20 +96,21 @@ export async function comparePlatform(
     metadata.add({ where: 'manifest', field: 'digest', a: a.manifest.digest, b: b.manifest.digest, cause: 'encoding' });
   }
 
+  const packages = database.versionChanges();
+  const files = findings.files(database, packages ?? []);
   const causes = new Map(findings.causes);
   for (const { cause } of metadata.listed) if (cause) causes.set(cause, (causes.get(cause) ?? 0) + 1);
-  const packages = database.versionChanges();
   const diff: PlatformDiff = {
     platform: printable(formatPlatform(b.platform)),
     a: a.manifest.digest,
     b: b.manifest.digest,
     verdict: verdictOf(a, b, match, sameFiles),
     metadata: metadata.listed,
-    files: findings.files(database),
+    files,
     unlisted: findings.count - findings.listed.length,
     packages: packages ?? [],
     versionsCompared: packages !== undefined,
-    causes: [...causes].map(([id, count]) => describeCause(id, count)),
+    causes: [...causes].filter(([, count]) => count > 0).map(([id, count]) => describeCause(id, count)),
     layers: {
       a: match.a.length,
       b: match.b.length,

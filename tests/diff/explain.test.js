@@ -153,3 +153,14 @@ test('a database in an equal layer is used only with --read-all, and no version 
   );
   expect((await compare(...derived, { flatten: true })).packages).toEqual([{ name: 'coreutils', a: '9', b: '10' }]);
 });
+
+test("a package's new version explains its files' times, but no other file's", async () => {
+  const layer = (n) => [
+    file('owned', '', { mtime: n }),
+    file('loose', '', { mtime: n }),
+    ...dpkgFiles({ app: [n, '/owned'] }),
+  ];
+  const { files, causes } = await compare([layer(1)], [layer(2)]);
+  expect(files.filter(({ cause }) => cause).map(({ path }) => path)).toEqual(['/loose']);
+  expect(causes).toMatchObject([{ id: 'file-times', count: 1 }]);
+});

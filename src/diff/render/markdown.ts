@@ -26,7 +26,7 @@ function groupBlock({ title, rows, count, cure, explained }: Group): string[] {
   const shown = rows.slice(0, MAX_ROWS);
   const body = shown.flatMap(({ mark, name, detail, patch }) => [
     `${mark === '~' ? '!' : mark} ${name}  ${detail}`,
-    ...(patch && !explained ? patch.split('\n').slice(2, -1).slice(0, MAX_PATCH_LINES) : []),
+    ...(patch && !cure ? patch.split('\n').slice(2, -1).slice(0, MAX_PATCH_LINES) : []),
   ]);
   if (count > shown.length) body.push(`... and ${count - shown.length} more`);
   const summary = `<details${explained ? '' : ' open'}><summary>${plain(title)} (${count})</summary>`;

@@ -108,27 +108,31 @@ export function groupsAbove({ metadata }: DiffResult): Group[] {
 
 /** What nothing explains comes first, then updates, then the well-known causes. */
 export function groupsOf(platform: PlatformDiff, verbose: boolean): Group[] {
-  const fileRows = (files: FileDifference[] = []) => files.map((file) => fileRow(file, verbose));
+  const fileRows = (files: FileDifference[] = []) =>
+    files.toSorted((x, y) => Number(isSubstantial(y)) - Number(isSubstantial(x))).map((file) => fileRow(file, verbose));
   const fields = groupBy(platform.metadata, ({ cause }) => cause);
   const files = groupBy(platform.files, ({ cause }) => cause);
   const owned = groupBy(files.get(undefined) ?? [], (file) => file.package);
   const updated = new Set(platform.packages.map(({ name }) => name));
   const unexplained = [...owned.keys()].filter((name) => name !== undefined && !updated.has(name)).sort();
-  // The package list says all that the patch of dpkg's status would.
-  const loose = fileRows(owned.get(undefined)).map((row) =>
-    updated.size > 0 && !verbose && row.name.startsWith('/var/lib/dpkg/') ? { ...row, patch: undefined } : row,
+  const loose = groupBy(
+    owned.get(undefined) ?? [],
+    ({ path }) => updated.size > 0 && path.startsWith('/var/lib/dpkg/'),
   );
   const groups = [
     plainGroup('Configuration and metadata', (fields.get(undefined) ?? []).map(fieldRow)),
     ...unexplained.map((name) =>
       plainGroup(`Package ${name}${platform.versionsCompared ? ', same version' : ''}`, fileRows(owned.get(name))),
     ),
-    plainGroup(owned.size > 1 || updated.size > 0 ? 'Files of no known package' : 'Files', loose),
+    plainGroup(owned.size > 1 || updated.size > 0 ? 'Files of no known package' : 'Files', fileRows(loose.get(false))),
   ].filter(({ count }) => count > 0);
   for (const { name, a, b } of platform.packages) {
     const change = a && b ? `${a} -> ${b}` : `${a ?? b} ${a ? 'removed' : 'added'}`;
     groups.push(plainGroup(`Package ${name} ${change}`, fileRows(owned.get(name)), true));
   }
+  // The versions above say all that a patch of dpkg's status would.
+  const records = fileRows(loose.get(true)).map((row) => (verbose ? row : { ...row, patch: undefined }));
+  if (records.length > 0) groups.push(plainGroup("dpkg's records of these changes", records, true));
   for (const cause of platform.causes) {
     groups.push(causeGroup(cause, [...fileRows(files.get(cause.id)), ...(fields.get(cause.id) ?? []).map(fieldRow)]));
   }

@@ -28,15 +28,15 @@ function patchLines(patch: string, verbose: boolean): string[] {
 function groupLines(groups: Group[], verbose: boolean): string[] {
   const lines: string[] = [];
   let patches = 0;
+  const allFit = groups.reduce((sum, { count }) => sum + count, 0) <= BRIEF.rows;
   const examples = groups.length > MAX_GROUPS_WITH_EXAMPLES ? 0 : BRIEF.examples;
   const shownGroups = groups.filter(({ cure }, position) => verbose || cure || position < BRIEF.groups);
   for (const { title, rows, count, cure, explained } of shownGroups) {
-    const shown = verbose ? rows : rows.slice(0, explained ? examples : BRIEF.rows);
+    const shown = verbose || allFit ? rows : rows.slice(0, explained ? examples : BRIEF.rows);
     lines.push(count > shown.length ? `${title} (${count})` : title);
     for (const row of shown) {
       lines.push(rowLine(row, verbose));
-      if (row.patch && (verbose || (!explained && patches++ < BRIEF.patches)))
-        lines.push(...patchLines(row.patch, verbose));
+      if (row.patch && (verbose || (!cure && patches++ < BRIEF.patches))) lines.push(...patchLines(row.patch, verbose));
     }
     if (shown.length > 0 && count > shown.length) lines.push(`  ... and ${count - shown.length} more`);
     if (cure) lines.push(`  Cure: ${cure}`);
