@@ -2,6 +2,7 @@
 import { type Context, step } from '../io/context.ts';
 import { refused } from '../io/errors.ts';
 import { readStore } from '../oci/open.ts';
+import { isAlias } from '../trust/config.ts';
 import { requiredProvenance, verifyProvenance } from '../trust/provenance/verify.ts';
 import { referenceOf, resolveImage } from '../trust/resolve.ts';
 import { findNightly, refuseIfStale } from './release-nightly.ts';
@@ -13,7 +14,8 @@ export async function releaseImage(options: ReleaseOptions, given: Context = {})
   const { image: wanted, name, config, tlog, trustedRoot, provenance: asked = {} } = options;
   const image = await resolveImage({ image: wanted, name, config, tlog, trustedRoot, provenance: asked }, given);
   const { trust, context } = image;
-  const reference = referenceOf(image);
+  // A table's source says what clients install, which is not the nightly.
+  const reference = isAlias(wanted) ? { ...referenceOf(image), tag: undefined, digest: undefined } : referenceOf(image);
   if (!options.dryRun) await requireSigner(options, image);
 
   const { nightly, tag, commit } = await findNightly(reference, options.source, trust.provenance?.commit, context);

@@ -177,7 +177,7 @@ test('with a threshold in sandseal.toml, latest moves when the last maintainer h
   const { nightly, repository, source, archive, options, latest } = await start();
   const { digest } = await nightly();
   const bob = makeKey();
-  const toml = `[image.app]\nname = "${repository}"\nkeys = ${JSON.stringify([alice.pub, bob.pub])}\nthreshold = 2\ntlog = false
+  const toml = `[image.app]\nname = "${repository}"\nsource = "${repository}:latest"\nkeys = ${JSON.stringify([alice.pub, bob.pub])}\nthreshold = 2\ntlog = false
 [image.app.provenance]\nrepository = "acme/app"\nkeys = ${JSON.stringify(options.provenance.keys)}\n`;
   const config = join(tempDir({ 'sandseal.toml': toml }), 'sandseal.toml');
   const release = ({ key }) =>

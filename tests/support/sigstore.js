@@ -125,9 +125,9 @@ export function identityToken(claims) {
  * `signing` and `signingFlags` point a signer at it, and `trustedRoot` a verifier. `log` is a Rekor v1;
  * `addLog({ version, nextIndex })` starts another and adds it to the trusted root.
  */
-export async function startSigstore() {
+export async function startSigstore({ certificateLog = true } = {}) {
   const ctlog = await initializeCTLog(newPair());
-  const ca = await initializeCA(newPair(), ctlog);
+  const ca = await initializeCA(newPair(), certificateLog ? ctlog : undefined);
   const tsa = await initializeTSA(newPair());
   const handlers = [fulcioHandler(ca), tsaHandler(tsa)];
   const server = await serve(async (request, response) => {
@@ -145,7 +145,7 @@ export async function startSigstore() {
     const root = {
       mediaType: 'application/vnd.dev.sigstore.trustedroot+json;version=0.1',
       tlogs: logs.map(({ trusted }) => trusted),
-      ctlogs: [describeLog(server.url, ctlog.publicKey)],
+      ctlogs: certificateLog ? [describeLog(server.url, ctlog.publicKey)] : [],
       certificateAuthorities: [describeAuthority(server.url, ca.rootCertificate)],
       timestampAuthorities: [describeAuthority(timestampUrl, tsa.intCertificate, tsa.rootCertificate)],
     };

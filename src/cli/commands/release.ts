@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
 import { formatChange } from '../../build/lock-changes.ts';
+import { step } from '../../io/context.ts';
 import { countOf } from '../../io/text.ts';
 import { releaseImage } from '../../release/release.ts';
 import type { ReleaseOptions, ReleasePlan, ReleaseResult } from '../../release/release-options.ts';
@@ -88,7 +89,7 @@ export function define(command: Command): void {
         ...signingOptions(flags),
         ...logOptions(trust),
         provenance: { ...provenanceOptions(trust), ...identityOptions(trust), keys: flags.provenanceKey },
-        onPlan: (plan) => planLines(plan).forEach(print),
+        onPlan: (plan) => planLines(plan).forEach(flags.json ? (line) => step(context, line) : print),
       },
       context,
     );
