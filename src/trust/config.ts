@@ -3,10 +3,10 @@ import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import * as v from 'valibot';
 import { type Context, envOf, step } from '../io/context.ts';
-import { invalid, messageOf } from '../io/errors.ts';
+import { invalid } from '../io/errors.ts';
 import { statIfExists } from '../io/files.ts';
 import { isRecord } from '../io/json.ts';
-import { table, validate } from '../io/validate.ts';
+import { parsedBy, table, validate } from '../io/validate.ts';
 import { normalizeName, parseReference, type Reference } from '../oci/reference.ts';
 import { isKeyPath } from './keys/public-key.ts';
 import type { Trust } from './options.ts';
@@ -38,19 +38,7 @@ const wholeFrom = (least: number) => {
 };
 const listOf = (item: v.GenericSchema<string>) => v.array(item, 'must be a list, such as ["a", "b"]');
 
-function parsedBy<Result>(parse: (text: string) => Result) {
-  return v.pipe(
-    Text,
-    v.rawTransform(({ dataset, addIssue, NEVER }) => {
-      try {
-        return parse(dataset.value);
-      } catch (error) {
-        addIssue({ message: messageOf(error) });
-        return NEVER;
-      }
-    }),
-  );
-}
+const textFor = <Result>(parse: (text: string) => Result) => v.pipe(Text, parsedBy(parse));
 
 /** Keys are spelled like the flags, and come out spelled like the library's options. */
 function camelCased(entries: object): Record<string, unknown> {
@@ -60,9 +48,9 @@ function camelCased(entries: object): Record<string, unknown> {
 
 function schemasFor(folder: string) {
   const inFolder = (path: string) => resolve(folder, path);
-  const Path = parsedBy(inFolder);
+  const Path = textFor(inFolder);
   const signers = {
-    keys: v.optional(listOf(parsedBy((key) => (isKeyPath(key) ? inFolder(key) : key)))),
+    keys: v.optional(listOf(textFor((key) => (isKeyPath(key) ? inFolder(key) : key)))),
     'certificate-identity': v.optional(listOf(Text)),
     'certificate-identity-regexp': v.optional(Text),
     'certificate-oidc-issuer': v.optional(Text),
@@ -77,13 +65,13 @@ function schemasFor(folder: string) {
     commit: v.optional(Text),
     policy: v.optional(Path),
   });
-  const source = parsedBy((text): Reference => {
+  const source = textFor((text): Reference => {
     const reference = parseReference(text);
     return 'path' in reference ? { ...reference, path: inFolder(reference.path) } : reference;
   });
   const image = table({
     ...signers,
-    name: parsedBy(normalizeName),
+    name: textFor(normalizeName),
     source: v.optional(source),
     threshold: v.optional(wholeFrom(1)),
     'min-sequence': v.optional(wholeFrom(0)),

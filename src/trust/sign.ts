@@ -60,8 +60,8 @@ function sequenceOf(given: number | undefined, context: Context): number {
 
 export function expiryOf(text: string, context: Context): string {
   const [, count, unit = ''] = /^(\d{1,5})([smhdw])$/.exec(text) ?? [];
-  const span = Number(count) * (SECONDS[unit] ?? 0) * 1000;
-  const time = count ? Date.now() + span : parseTime(text.includes('T') ? text : `${text}T00:00:00Z`);
+  const afterSpan = Math.ceil(Date.now() / 1000) + Number(count) * (SECONDS[unit] ?? 0);
+  const time = count ? afterSpan * 1000 : parseTime(text.includes('T') ? text : `${text}T00:00:00Z`);
   if (time === undefined) {
     throw invalid('USAGE', `"${text.slice(0, 80)}" is not an expiry`, {
       hint: 'Use a date (2027-06-30), a time (2027-06-30T12:00:00Z) or a span (90d, 12h).',
