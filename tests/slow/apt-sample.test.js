@@ -5,7 +5,7 @@ import { compareText } from '../../src/io/text.ts';
 import { linesOf, startApt } from '../interop/apt.js';
 import { peer } from '../support/peers.js';
 
-const SAMPLE_SIZE = 100;
+const SAMPLE_SIZE = Number(process.env.APT_SAMPLE ?? 100);
 
 test.skipIf(!peer('apt-get'))(
   'for packages drawn at random, our set is the same as that of APT, or APT accepts it as it stands',
