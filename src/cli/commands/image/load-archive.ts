@@ -3,6 +3,7 @@ import { loadArchive } from '../../../client/load-archive.ts';
 import { action } from '../../action.ts';
 import { examples } from '../../flags.ts';
 import { formatInstall } from '../../installed-images.ts';
+import { keepMemoryLean } from '../../lean-memory.ts';
 import { addImageFlags, imageOptions, type TrustFlags } from '../../trust-flags.ts';
 
 export function define(command: Command): void {
@@ -16,6 +17,7 @@ export function define(command: Command): void {
     'load-archive sandbox-amd64.tar --name registry.example/acme/sandbox --key acme.pub',
   );
   action<[string], TrustFlags & { force?: boolean }>(command, async ({ args: [file], flags, context }) => {
+    keepMemoryLean();
     const result = await loadArchive({ ...imageOptions(flags), file, force: flags.force }, context);
     return { json: result, lines: [formatInstall(result)] };
   });

@@ -4,6 +4,7 @@ import { formatBytes } from '../../../io/text.ts';
 import { action } from '../../action.ts';
 import { examples } from '../../flags.ts';
 import { addImageArgument, chosenImage, formatRelease, type ImageArguments } from '../../installed-images.ts';
+import { keepMemoryLean } from '../../lean-memory.ts';
 import type { TrustFlags } from '../../trust-flags.ts';
 
 type Flags = TrustFlags & Pick<PrepareArchiveOptions, 'arch' | 'output' | 'since' | 'installed'>;
@@ -21,6 +22,7 @@ export function define(command: Command): void {
     'image prepare-archive --since sha256:HEX --output update.tar',
   );
   action<ImageArguments, Flags>(command, async (invocation) => {
+    keepMemoryLean();
     const { arch, output, since, installed } = invocation.flags;
     const options = { ...chosenImage(invocation), arch, output, since, installed };
     const result = await prepareArchive(options, invocation.context);

@@ -3,6 +3,7 @@ import { type LocalVerification, verifyLocal } from '../../../client/verify-loca
 import { action } from '../../action.ts';
 import { examples } from '../../flags.ts';
 import { addImageArgument, forEachImage, formatRelease, type ImageArguments } from '../../installed-images.ts';
+import { keepMemoryLean } from '../../lean-memory.ts';
 import type { TrustFlags } from '../../trust-flags.ts';
 
 function format(result: LocalVerification): string {
@@ -14,6 +15,7 @@ export function define(command: Command): void {
   examples(command, 'image verify-local', 'image verify-local --name registry.example/acme/sandbox --key acme.pub');
   action<ImageArguments, TrustFlags & { full?: boolean }>(command, (invocation) => {
     const { full } = invocation.flags;
+    if (full) keepMemoryLean();
     return forEachImage(invocation, (options, context) => verifyLocal({ ...options, full }, context), format);
   });
 }
