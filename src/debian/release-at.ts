@@ -1,6 +1,6 @@
 // A suite at a date is its newest signed release that is not dated later. That holds whichever source is asked.
 import { type Context, debug, warn } from '../io/context.ts';
-import { hasCode, invalid, refused, type SandsealError, unavailable } from '../io/errors.ts';
+import { hasCode, invalid, refused, SandsealError, unavailable } from '../io/errors.ts';
 import { collect } from '../io/streams.ts';
 import { nearNames } from '../io/suggest.ts';
 import { KNOWN_SUITES } from './apt-sources.ts';
@@ -11,11 +11,25 @@ import type { Source } from './sources.ts';
 
 const fits = (suite: Suite, date: string) => (signed: string) => Boolean(suite.repository?.isDated) || signed <= date;
 
+class ExpiredRelease extends SandsealError {
+  readonly validUntil: string;
+
+  constructor(source: string, signed: string, validUntil: string, date: string) {
+    super('refused', 'RELEASE_EXPIRED', `${source} expired at ${validUntil}, before ${date}`, {
+      hint: `The source is out of date, or replays old files. Try another mirror, or a --date from ${signed} to ${validUntil}.`,
+    });
+    this.validUntil = validUntil;
+  }
+}
+
+/** For an error that an expired release caused: the last date at which that release was valid. */
+export function lastValidDate(error: unknown): string | undefined {
+  if (error instanceof ExpiredRelease) return error.validUntil;
+  return error instanceof SandsealError ? lastValidDate(error.cause) : undefined;
+}
+
 function refuseIfExpired({ validUntil, date: signed }: Release, date: string, source: string): void {
-  if (validUntil === undefined || date <= validUntil) return;
-  throw refused('RELEASE_EXPIRED', `${source} expired at ${validUntil}, before ${date}`, {
-    hint: `The source is out of date, or replays old files. Try another mirror, or a --date from ${signed} to ${validUntil}.`,
-  });
+  if (validUntil !== undefined && date > validUntil) throw new ExpiredRelease(source, signed, validUntil, date);
 }
 
 async function ask(source: Source, suite: Suite, date: string, retries?: number): Promise<Release> {

@@ -91,3 +91,16 @@ test('a second build that differs is explained, and nothing is signed or kept', 
   expect(steps).not.toContain('sign');
   expect(readdirSync(output)).toEqual([]);
 });
+
+test('a mirror that has fallen behind is good enough to rehearse, with a warning, but not for a --date', async () => {
+  const stale = await startAptArchive();
+  const dates = { date: '2025-01-01T00:00:00Z', validUntil: '2025-01-08T00:00:00Z' };
+  await stale.publish('trixie', [{ name: 'tool' }], dates);
+  const [args, env] = [['rehearse', imageFolder('app'), ...stale.flags], { SANDSEAL_CACHE: tempDir() }];
+  const { stdout, stderr } = await sandsealOk(args, { env });
+  expect(stderr).toContain('warning: The mirror is out of date');
+  expect(stdout).toContain(`1 package as of ${dates.date}`);
+  expect((await sandseal([...args, '--json', '--date', '2025-02-01'], { env })).json.error.code).toBe(
+    'RELEASE_EXPIRED',
+  );
+});

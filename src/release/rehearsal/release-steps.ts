@@ -3,10 +3,11 @@ import { randomBytes } from 'node:crypto';
 import { copyFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { buildImage } from '../../build/build.ts';
-import { lockImage } from '../../build/lock.ts';
+import { type LockOptions, type LockResult, lockImage } from '../../build/lock.ts';
 import { readLock } from '../../build/lock-file.ts';
+import { lastValidDate } from '../../debian/release-at.ts';
 import { formatDiff } from '../../diff/render/text.ts';
-import { type Context, envOf } from '../../io/context.ts';
+import { type Context, envOf, warn } from '../../io/context.ts';
 import { digestStream } from '../../io/digest.ts';
 import { refused } from '../../io/errors.ts';
 import { streamFile } from '../../io/files.ts';
@@ -43,12 +44,24 @@ export async function throwawayKey(stage: Stage, context: Context): Promise<Thro
   return { path: privateKey, password };
 }
 
+/** A rehearsal releases nothing, so unlike `lock` it can make do with a mirror that has fallen behind. */
+async function lockLatest(options: LockOptions, context: Context): Promise<LockResult> {
+  try {
+    return await lockImage(options, context);
+  } catch (error) {
+    const date = lastValidDate(error);
+    if (!date) throw error;
+    warn(context, `The mirror is out of date, so this rehearses with the archive as it was by ${date}.`);
+    return lockLatest({ ...options, date }, context);
+  }
+}
+
 export async function lock(stage: Stage, context: Context): Promise<StepOutcome> {
   const { dir, mirrors, keyring } = stage;
   const platforms = [formatPlatform(hostPlatform())];
   // Without a commit, a checkout and an installed package give one digest.
   const options = { dir, mirrors, keyring, platforms, lock: pathOf(stage, 'lock'), recordCommit: false };
-  let result = await lockImage({ ...options, date: stage.date }, context);
+  let result = await (stage.date ? lockImage({ ...options, date: stage.date }, context) : lockLatest(options, context));
   // Dated by the archive's last change, not by the clock, two rehearsals give one digest until the archive moves on.
   const lastChange = (await readLock(options.lock)).suites
     .map(({ date }) => date)
