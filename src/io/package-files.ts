@@ -13,7 +13,7 @@ export function packageFile(path: string): string {
 
 /** The bundled form of `src/.../NAME.worker.ts`, for `new Worker()`. */
 export function workerFile(name: string): string {
-  return packageFile(`dist/${name}.worker.js`);
+  return packageFile(`dist/${name}.worker.mjs`);
 }
 
 export function packageVersion(): string {

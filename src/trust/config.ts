@@ -6,6 +6,7 @@ import { type Context, envOf, step } from '../io/context.ts';
 import { invalid } from '../io/errors.ts';
 import { statIfExists } from '../io/files.ts';
 import { isRecord } from '../io/json.ts';
+import { readTomlFile } from '../io/toml.ts';
 import { parsedBy, table, validate } from '../io/validate.ts';
 import { normalizeName, parseReference, type Reference } from '../oci/reference.ts';
 import { isKeyPath } from './keys/public-key.ts';
@@ -85,7 +86,7 @@ function schemasFor(folder: string) {
 }
 
 export async function readConfig(file: string): Promise<Config> {
-  const toml = await (await import('../io/toml.ts')).readTomlFile(file);
+  const toml = await readTomlFile(file);
   if (typeof toml.version === 'number' && toml.version > VERSION) {
     throw invalid('BAD_VERSION', `${file} has version ${toml.version}, and this sandseal reads version ${VERSION}`, {
       hint: 'Upgrade sandseal.',
