@@ -2,8 +2,7 @@ import { Command, CommanderError, Option } from 'commander';
 import { packageVersion } from '../io/package-files.ts';
 import { printableLines } from '../io/text.ts';
 import { exitCodeOfRun, reportFailure } from './action.ts';
-import type { CommandEntry } from './command-entry.ts';
-import { COMMAND_GROUPS } from './command-table.ts';
+import { COMMAND_GROUPS, type CommandEntry } from './command-table.ts';
 import { examples } from './flags.ts';
 
 const USAGE_EXIT_CODE = 2;
@@ -30,9 +29,10 @@ function addCommands(parent: Command, groups: Record<string, CommandEntry[]>): v
     }
   }
   parent.hook('preSubcommand', async (_parent, command) => {
-    const { load, subcommands } = entries.get(command) ?? {};
+    const { load, subcommands, example } = entries.get(command) ?? {};
     (await load?.())?.define(command);
     if (subcommands) addCommands(command, { 'Commands:': subcommands });
+    if (example) examples(command, example);
     addCommonFlags(command);
   });
 }

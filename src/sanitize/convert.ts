@@ -1,5 +1,6 @@
 // One document, from the original to the safe PDF.
-import type { Container, Sandbox } from '../api/client.ts';
+import type { Sandbox } from '../client/sandbox.ts';
+import type { Container } from '../engine/container.ts';
 import { type Context, step } from '../io/context.ts';
 import { hasCode, refused } from '../io/errors.ts';
 import { streamFile, writeFileAtomic } from '../io/files.ts';

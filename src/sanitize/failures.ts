@@ -1,5 +1,5 @@
 // How a sandbox can fail. Whatever it says is untrusted text.
-import type { ContainerProcess, ProcessExit } from '../api/client.ts';
+import type { ContainerProcess, ProcessExit } from '../engine/container.ts';
 import { hasCode, invalid, refused, SandsealError, unavailable } from '../io/errors.ts';
 import { printable } from '../io/text.ts';
 

@@ -1,4 +1,5 @@
-import { openSandbox, type Sandbox, upgradeImage } from '../api/client.ts';
+import { openSandbox, type Sandbox } from '../client/sandbox.ts';
+import { upgradeImage } from '../client/upgrade.ts';
 import type { Context } from '../io/context.ts';
 import { hasCode, SandsealError } from '../io/errors.ts';
 import type { ImageOptions } from '../trust/options.ts';

@@ -2,7 +2,8 @@
 import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
 import * as v from 'valibot';
-import type { Container, ContainerOptions, ProcessExit, Sandbox } from '../api/client.ts';
+import type { Sandbox } from '../client/sandbox.ts';
+import type { Container, ContainerOptions, ProcessExit } from '../engine/container.ts';
 import { ByteReader } from '../io/byte-reader.ts';
 import { invalid } from '../io/errors.ts';
 import { parseJson } from '../io/json.ts';

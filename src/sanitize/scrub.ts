@@ -1,4 +1,4 @@
-import type { Container, ProcessExit } from '../api/client.ts';
+import type { Container, ProcessExit } from '../engine/container.ts';
 import type { Context } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { hasCode, invalid, toSandsealError } from '../io/errors.ts';
