@@ -25,7 +25,10 @@ beforeAll(() =>
 
 /** What is wrong with the words after `sandseal`, if anything. */
 function faultOf(line) {
-  const own = line.replace(/ (--|#|\||>|&&) .*/, '').replace(/--(config|engine) \S+ /g, '');
+  const own = line
+    .replace(/"[^"]*"/g, 'TEXT')
+    .replace(/ (--|#|\||>|&&) .*/, '')
+    .replace(/--(config|engine) \S+ /g, '');
   const command = COMMANDS.filter((one) => `${own} `.startsWith(`${one} `)).at(-1) ?? (own.startsWith('-') && '');
   if (command === false) return `${line}: no such command`;
   const flags = own.match(/(?<=[ [])--?[a-zA-Z][\w-]*/g) ?? [];
