@@ -24,7 +24,9 @@ XMLNS = " ".join(
     f'xmlns:{prefix}="urn:oasis:names:tc:opendocument:xmlns:{space}"' for prefix, space in zip(PREFIXES, SPACES)
 )
 STYLES = """<office:automatic-styles><style:style style:name="big" style:family="paragraph">
-<style:text-properties fo:font-size="24pt" fo:color="#b00000"/></style:style></office:automatic-styles>"""
+<style:text-properties fo:font-size="24pt" fo:color="#b00000"/></style:style>
+<style:style style:name="clear" style:family="graphic"><style:graphic-properties draw:fill="none" draw:stroke="none"/>
+</style:style></office:automatic-styles>"""
 TEXT = f'<text:p text:style-name="big">{WORDS}</text:p><text:p>{CJK}</text:p>'
 
 
@@ -34,7 +36,7 @@ def table(*rows):
     return f'<table:table><table:table-column table:number-columns-repeated="{len(rows[0])}"/>{body}</table:table>'
 
 
-SLIDE = f"""<draw:page><draw:frame svg:x="2cm" svg:y="2cm" svg:width="16cm" svg:height="5cm">
+SLIDE = f"""<draw:page><draw:frame draw:style-name="clear" svg:x="2cm" svg:y="2cm" svg:width="16cm" svg:height="5cm">
 <draw:text-box>{TEXT}</draw:text-box></draw:frame></draw:page>"""
 SOURCES = {
     "fodt": ("text", "text", TEXT + table(["Apples", "120"], ["Pears", "75"])),
