@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import type { EngineKind } from '../engine/engine.ts';
 import { type Context, homeDir, step, warn } from '../io/context.ts';
-import type { Digest } from '../io/digest.ts';
+import { type Digest, shortDigest } from '../io/digest.ts';
 import { requireDiskSpace } from '../io/disk-space.ts';
 import { messageOf, SandsealError } from '../io/errors.ts';
 import { withFileLock } from '../io/file-lock.ts';
@@ -37,6 +37,10 @@ async function fetchMissing(plan: Plan, source: ReadableStore, context: Context)
   const { store, missing, bytesToFetch, candidate } = plan;
   const layers = missing.filter((blob) => blob.digest !== candidate.image.manifest.body.config.digest);
   if (layers.length > 0) step(context, `Fetching ${countOf(layers.length, 'layer')}, ${formatBytes(bytesToFetch)}`);
+  // Announced together, so that a progress bar knows its whole length from the start.
+  for (const { digest, size } of missing) {
+    context.onProgress?.({ type: 'transfer', label: shortDigest(digest), done: 0, total: size });
+  }
   await copyBlobs(source, store, missing, context);
   for (const { descriptor, bytes } of smallBlobsOf(candidate)) {
     if (!(await store.hasBlob(descriptor))) await store.putBlob(descriptor, sourceOf(bytes));
