@@ -30,7 +30,7 @@ run = ["sh", "-ec", """
   ln /usr/bin/tac /opt/tac
   rm /usr/bin/yes
   echo "today is $(date +%F)"
-  { env | sort; cat /etc/hostname /etc/resolv.conf; uname -n; ls /sys/class/net; umask; printf '[%s]' "$@"; } >/opt/seen
+  { env | grep -v -e FAKE -e LD_PRELOAD | sort; cat /etc/hostname /etc/resolv.conf; uname -n; ls /sys/class/net; umask; printf '[%s]' "$@"; } >/opt/seen
   """, "sh", "two words", "", "$HOME"]
 `;
 
