@@ -12,7 +12,7 @@ import "regexp"
 
 let generator = "https://github.com/slsa-framework/slsa-github-generator"
 
-predicateType?: "https://slsa.dev/provenance/v0.2"
+predicateType: =~#"^https://slsa\.dev/provenance/v0\.2$"#
 predicate?: {
 	builder?: id?: =~#"^\#(regexp.QuoteMeta(generator))/\.github/workflows/generator_container_slsa3\.yml@refs/tags/v\d+\.\d+\.\d+$"#
 	buildType?: "\(generator)/container@v1"
@@ -28,10 +28,10 @@ predicate?: {
 }
 
 // sandseal fails a statement that lacks a regular field, but other programs fill the field in. Optional fields and
-// this list give the same verdict in all of them.
-for path, present in {
+// this list give the same verdict in all of them. cosign first evaluates the policy alone, where it must not fail,
+// so the list waits until a statement has given `predicateType` a value.
+if (predicateType + "") != _|_ for path, present in {
 	"#expected.repository":                          (#expected.repository + "") != _|_
-	"predicateType":                                 predicateType != _|_
 	"predicate.builder.id":                          predicate.builder.id != _|_
 	"predicate.buildType":                           predicate.buildType != _|_
 	"predicate.invocation.configSource.uri":         predicate.invocation.configSource.uri != _|_

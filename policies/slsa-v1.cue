@@ -10,7 +10,7 @@ import "regexp"
 	commit?:    string
 }
 
-predicateType?: "https://slsa.dev/provenance/v1"
+predicateType: =~#"^https://slsa\.dev/provenance/v1$"#
 predicate?: {
 	buildDefinition?: {
 		buildType?: "https://actions.github.io/buildtypes/workflow/v1" |
@@ -42,10 +42,10 @@ predicate?: {
 let build = predicate.buildDefinition
 
 // sandseal fails a statement that lacks a regular field, but other programs fill the field in. Optional fields and
-// this list give the same verdict in all of them.
-for path, present in {
+// this list give the same verdict in all of them. cosign first evaluates the policy alone, where it must not fail,
+// so the list waits until a statement has given `predicateType` a value.
+if (predicateType + "") != _|_ for path, present in {
 	"#expected.repository":                                              (#expected.repository + "") != _|_
-	"predicateType":                                                     predicateType != _|_
 	"predicate.buildDefinition.buildType":                               build.buildType != _|_
 	"predicate.buildDefinition.externalParameters.workflow.repository":  build.externalParameters.workflow.repository != _|_
 	"predicate.buildDefinition.externalParameters.workflow.path":        build.externalParameters.workflow.path != _|_
