@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 const common = { globalSetup: 'tests/support/global-setup.js', setupFiles: 'tests/support/isolate.js' };
@@ -7,6 +8,8 @@ const suite = (name, seconds, test) => ({
 
 export default defineConfig({
   test: {
+    // The default spares one core, which halves the speed on two.
+    maxWorkers: Math.min(8, availableParallelism()),
     projects: [
       suite('unit', 120, { include: ['tests/**/*.test.js'], exclude: ['tests/interop/**', 'tests/slow/**'] }),
       suite('interop', 900, { include: ['tests/interop/**/*.test.js'] }),

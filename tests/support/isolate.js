@@ -9,10 +9,11 @@ afterAll(() => rmSync(root, { recursive: true, force: true }));
 // podman runs nothing while the file that REGISTRY_AUTH_FILE names is missing.
 writeFileSync(join(root, 'auth.json'), '{"auths":{}}');
 
-/** The machine's own proxy settings, for the interop tests that read Debian's mirror. */
-globalThis.hostProxyEnv = {};
-for (const name of ['http_proxy', 'https_proxy', 'all_proxy', 'no_proxy'].flatMap((key) => [key, key.toUpperCase()])) {
-  globalThis.hostProxyEnv[name] = process.env[name] ?? '';
+/** The machine's own network settings, for the interop tests that read Debian's mirror. */
+globalThis.hostNetworkEnv = {};
+const proxies = ['http_proxy', 'https_proxy', 'all_proxy', 'no_proxy'].flatMap((key) => [key, key.toUpperCase()]);
+for (const name of [...proxies, 'NODE_EXTRA_CA_CERTS']) {
+  globalThis.hostNetworkEnv[name] = process.env[name] ?? '';
   delete process.env[name];
 }
 for (const name of Object.keys(process.env)) {

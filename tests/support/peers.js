@@ -23,7 +23,7 @@ export function peer(name) {
 
 /** The environment for a test that reads Debian's real mirror, with a package cache that outlives the test. */
 export function debianEnv() {
-  return { ...globalThis.hostProxyEnv, SANDSEAL_CACHE: join(PEERS, 'cache'), SANDSEAL_RETRIES: '' };
+  return { ...globalThis.hostNetworkEnv, SANDSEAL_CACHE: join(PEERS, 'cache'), SANDSEAL_RETRIES: '' };
 }
 
 /** Starts a server process and waits until `address` (options for `net.connect`) takes connections. */

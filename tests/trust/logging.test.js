@@ -1,5 +1,5 @@
 import { afterAll, describe, expect, test } from 'vitest';
-import { signImage, verifyImage } from '../../src/api/trust.ts';
+import { signImage, verifyImage } from '../../src/index.ts';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
 import { sendJson, serve } from '../support/server.js';
