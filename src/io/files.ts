@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { createReadStream, type Stats } from 'node:fs';
-import { type FileHandle, mkdir, mkdtemp, open, rename, rm, stat } from 'node:fs/promises';
+import { createReadStream, readFileSync, type Stats, statSync } from 'node:fs';
+import { type FileHandle, mkdir, mkdtemp, open, rename, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { hasCode, invalid, messageOf } from './errors.ts';
 import { type Bytes, collect } from './streams.ts';
@@ -8,9 +8,13 @@ import { decodeText } from './text.ts';
 
 const CHUNK_BYTES = 256 * 1024;
 
+// A verification reads a dozen tiny files, for which streams and the thread pool cost more than all its checks. So
+// looking at a file, and reading a tiny one, are done at once.
+const TINY_BYTES = 64 * 1024;
+
 export async function statIfExists(path: string): Promise<Stats | undefined> {
   try {
-    return await stat(path);
+    return statSync(path, { throwIfNoEntry: false });
   } catch (error) {
     if (hasCode(error, 'ENOENT', 'ENOTDIR')) return undefined;
     throw error;
@@ -20,9 +24,13 @@ export async function statIfExists(path: string): Promise<Stats | undefined> {
 /** A file's bytes, or `length` of them from `start`. The file opens at the first read. */
 export async function* streamFile(path: string, start = 0, length = Infinity): AsyncGenerator<Uint8Array> {
   if (length <= 0) return;
+  const isWhole = start === 0 && length === Infinity;
+  const stats = isWhole ? statSync(path) : undefined;
   // A pipe, such as /dev/stdin, cannot be read at a position, not even at zero.
-  const range = start === 0 && length === Infinity ? {} : { start, end: start + length - 1 };
-  yield* createReadStream(path, { ...range, highWaterMark: CHUNK_BYTES });
+  const range = isWhole ? {} : { start, end: start + length - 1 };
+  // Files in /proc say that they are empty.
+  if (stats?.isFile() && stats.size > 0 && stats.size <= TINY_BYTES) yield readFileSync(path);
+  else yield* createReadStream(path, { ...range, highWaterMark: CHUNK_BYTES });
 }
 
 /** Reads a whole file of at most `limit` bytes. A missing one has the code `FILE_NOT_FOUND`. */
