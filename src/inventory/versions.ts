@@ -1,5 +1,5 @@
 // How a release's tag reads as a version, and which versions a requirement takes.
-import semver, { type SemVer } from 'semver';
+import semver from 'semver';
 
 const MAX_TAG_LENGTH = 200;
 const TAG = /^(|\D.*?[-_/@]|[a-z]+?)(v?)(\d+(?:\.\d+){0,3})((?:-|\.?(?=[a-z]))[\w.-]+)?(\+[\w.-]+)?$/i;
@@ -11,7 +11,8 @@ export interface TagVersion {
   prefix: string;
   /** As the tag spells it, for `{version}`: `1.2` in `v1.2`. */
   text: string;
-  semver: SemVer;
+  /** In SemVer's own form, with a fourth number as its build. */
+  semver: string;
   /** It calls itself a beta or the like. Other suffixes, as in `2.6.1-fpf`, mark a finished release. */
   isUnstable: boolean;
   /** One number without a `v`, such as a date or a build number. */
@@ -29,14 +30,13 @@ export function parseTag(tag: string): TagVersion | undefined {
   return {
     prefix,
     text: numbers + suffix + build,
-    semver: parsed,
+    semver: `${parsed.version}+${parsed.build.join('.')}`,
     isUnstable: UNSTABLE.test(suffix) || /^(nightly|canary|snapshot)\W?$/i.test(prefix),
     isCounter: !v && !/^v\d/i.test(tag) && !numbers.includes('.'),
   };
 }
 
-export const compareVersions = (a: TagVersion, b: TagVersion) =>
-  a.semver.compare(b.semver) || a.semver.compareBuild(b.semver);
+export const compareVersions = (a: TagVersion, b: TagVersion) => semver.compareBuild(a.semver, b.semver, LOOSE);
 
 export interface Requirement {
   /** The tag that it names, should a release have it. */
@@ -65,7 +65,7 @@ function parseComparison(word: string): Comparison | undefined {
   const isWithin = (other: TagVersion) => semver.satisfies(other.semver, range, { ...LOOSE, includePrerelease: true });
   return {
     allows: (other) => isWithin(other) !== (operator === '!='),
-    asksFor: (other) => other.semver.prerelease.length > 0 && semver.satisfies(other.semver, range, LOOSE),
+    asksFor: (other) => semver.prerelease(other.semver, LOOSE) !== null && semver.satisfies(other.semver, range, LOOSE),
   };
 }
 
