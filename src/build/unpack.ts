@@ -8,7 +8,7 @@ import { type Context, step } from '../io/context.ts';
 import { hasCode, invalid, SandsealError } from '../io/errors.ts';
 import { writeFileAtomic } from '../io/files.ts';
 import { mapParallel } from '../io/parallel.ts';
-import { limitBytes } from '../io/streams.ts';
+import { batched, limitBytes } from '../io/streams.ts';
 import { countOf } from '../io/text.ts';
 import { type BuildCache, markUsed } from './cache.ts';
 import type { LockedPackage } from './lock-file.ts';
@@ -20,6 +20,8 @@ import { badPath, headerOf } from './rootfs/tree.ts';
 /** The most that the ar format of a package can describe. */
 export const MAX_UNPACKED_BYTES = 9_999_999_999;
 const MAX_PARALLEL = 6;
+/** xz hands over 8 KiB at a time, and writing each piece costs a third of what decoding it did. */
+const WRITE_BYTES = 1024 * 1024;
 
 interface PlainTar {
   file: string;
@@ -93,7 +95,7 @@ async function fromDeb(locked: LockedPackage, file: string, cache: BuildCache, c
   const source = `the package ${locked.name}`;
   const deb = await readDeb(file, source, context);
   for (const part of ['control', 'data'] as const) {
-    const tar = limitBytes(deb[part](), MAX_UNPACKED_BYTES, `${source}, unpacked,`);
+    const tar = limitBytes(batched(deb[part](), WRITE_BYTES), MAX_UNPACKED_BYTES, `${source}, unpacked,`);
     await writeFileAtomic(tarPath(cache, locked, part), tar, { durable: false });
   }
   const unpacked = await readUnpacked(locked, cache, context);

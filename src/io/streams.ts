@@ -25,6 +25,20 @@ export async function* limitBytes(bytes: Bytes, limit: number, source: string): 
   }
 }
 
+/** Joins small chunks into ones of at least `size` bytes, for a consumer that pays by the chunk. */
+export async function* batched(bytes: Bytes, size: number): AsyncGenerator<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  let length = 0;
+  for await (const chunk of bytes) {
+    chunks.push(chunk);
+    length += chunk.length;
+    if (length < size) continue;
+    yield Buffer.concat(chunks.splice(0), length);
+    length = 0;
+  }
+  if (length > 0) yield Buffer.concat(chunks, length);
+}
+
 export async function collect(bytes: Bytes, limit: number, source: string): Promise<Buffer> {
   const chunks: Uint8Array[] = [];
   for await (const chunk of limitBytes(bytes, limit, source)) chunks.push(chunk);

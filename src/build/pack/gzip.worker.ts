@@ -1,3 +1,4 @@
+import { constants, setPriority } from 'node:os';
 import { parentPort } from 'node:worker_threads';
 import { Deflate, Z_DEFAULT_STRATEGY, Z_FINISH, Z_SYNC_FLUSH } from 'pako';
 import type { DeflateJob } from './gzip.ts';
@@ -13,6 +14,9 @@ const OPTIONS = {
   // Room for any block's output, so that no flush is ever split.
   chunkSize: 1024 * 1024 + 4096,
 } as const;
+
+// Maintainer scripts run beside this, on one core, and the build waits for them. Only Linux lowers a single thread.
+if (process.platform === 'linux') setPriority(constants.priority.PRIORITY_LOW);
 
 parentPort?.on('message', ({ block, dictionary, isLast }: DeflateJob) => {
   const deflate = new Deflate({ ...OPTIONS, dictionary });

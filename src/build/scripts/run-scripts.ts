@@ -5,6 +5,7 @@ import type { EngineKind } from '../../engine/engine.ts';
 import { type Context, step } from '../../io/context.ts';
 import { invalid } from '../../io/errors.ts';
 import { writeFileAtomic } from '../../io/files.ts';
+import { batched } from '../../io/streams.ts';
 import type { ByteString } from '../../io/tar/entry.ts';
 import { FIXED_TIME } from '../format.ts';
 import { entriesOf } from '../pack/layers.ts';
@@ -35,6 +36,7 @@ export interface ScriptedBuild {
   scratch: string;
 }
 
+const PIPE_BYTES = 1024 * 1024;
 const CONTAINER = 'the build container';
 const NO_SERVICES = 'usr/sbin/policy-rc.d';
 
@@ -54,7 +56,7 @@ const REGENERATE_CACHES = `
   fi`;
 
 const tarOfFiles = (files: Iterable<[ByteString, FileNode]>) =>
-  tarOf(entriesOf(new Map([...files].filter(([path]) => !ENGINE_PATHS.test(path)))));
+  batched(tarOf(entriesOf(new Map([...files].filter(([path]) => !ENGINE_PATHS.test(path))))), PIPE_BYTES);
 
 function seedOf(essential: UnpackedPackage[]): FileTree {
   const seed = packageTree(essential);
