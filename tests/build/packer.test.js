@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
-import { gunzipSync } from 'node:zlib';
+import { constants, deflateRawSync, gunzipSync, inflateRawSync } from 'node:zlib';
 import fc from 'fast-check';
+import { deflate } from 'libdeflate';
 import { describe, expect, test } from 'vitest';
+import { leftOpen } from '../../src/build/pack/deflate-join.ts';
 import { GzipPool } from '../../src/build/pack/gzip.ts';
 import { planLayers } from '../../src/build/pack/layer-plan.ts';
 import { sha256Hex } from '../../src/io/digest.ts';
@@ -31,10 +33,40 @@ describe('gzip', () => {
     expect(gunzipSync(await gzip(text.subarray(0, size), 2, 70_000)).equals(text.subarray(0, size))).toBe(true);
   });
 
+  test('it is one member, whose deflate stream holds everything', async () => {
+    const input = text.subarray(0, 2 * MIB + 5);
+    expect(inflateRawSync((await gzip(input, 2, MIB)).subarray(10, -8)).equals(input)).toBe(true);
+  });
+
+  test('streams of stored, fixed and dynamic blocks can be joined, whichever compressor made them', () => {
+    const noise = deflateRawSync(text.subarray(0, MIB));
+    const piece = fc
+      .tuple(fc.constantFrom(text, noise, Buffer.alloc(200_000)), fc.oneof(fc.nat(300), fc.nat(200_000)))
+      .map(([bytes, size]) => bytes.subarray(0, size));
+    const compressor = fc.constantFrom(
+      (bytes) => deflate(bytes, 4),
+      (bytes) => deflateRawSync(bytes, { memLevel: 1 }),
+      (bytes) => deflateRawSync(bytes, { strategy: constants.Z_FIXED }),
+      (bytes) => deflateRawSync(bytes, { level: 0 }),
+    );
+    const input = fc.array(piece, { maxLength: 3 }).map((pieces) => Buffer.concat(pieces));
+    const property = fc.property(fc.array(fc.tuple(input, compressor), { maxLength: 3 }), (parts) => {
+      const joined = Buffer.concat([
+        ...parts.map(([bytes, compress]) => leftOpen(compress(bytes))),
+        deflateRawSync(''),
+      ]);
+      expect(inflateRawSync(joined).equals(Buffer.concat(parts.map(([bytes]) => bytes)))).toBe(true);
+    });
+    fc.assert(property, fuzzOptions(150));
+  });
+
+  test('a stream with bytes after its end is not joined', () => {
+    expect(() => leftOpen(Buffer.concat([deflateRawSync('a'), Buffer.alloc(1)]))).toThrow('past its last block');
+  });
+
   test('the bytes are pinned, whatever the workers and the chunks', async () => {
     const input = text.subarray(0, 3 * MIB + 5);
-    // Python's zlib 1.2.13 gives the same for these blocks.
-    const pinned = 'cb2238bf7588353a72a2c7ff03915c69beb19b484292829c3adf3accfd532dbb';
+    const pinned = '33451805c2d6dd1c52579f52cbd0c372a02c328640457dd6e7def39ffaa43058';
     expect(sha256Hex(await gzip(input, 1, 4 * MIB))).toBe(pinned);
     expect(sha256Hex(await gzip(input, 3, 999))).toBe(pinned);
   });

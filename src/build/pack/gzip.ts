@@ -7,15 +7,12 @@ import { workerFile } from '../../io/package-files.ts';
 import type { Bytes } from '../../io/streams.ts';
 
 const BLOCK_BYTES = 1024 * 1024;
-const WINDOW_BYTES = 32 * 1024;
 const MAX_WORKERS = 8;
 /** No name, no time, unknown system. */
 const HEADER = Buffer.from('1f8b08000000000000ff', 'hex');
 
 export interface DeflateJob {
   block: Uint8Array<ArrayBuffer>;
-  /** The end of the block before, so that cutting costs next to no compression. */
-  dictionary: Uint8Array;
   isLast: boolean;
 }
 
@@ -27,7 +24,6 @@ interface Lane {
 
 async function* blocksOf(bytes: Bytes): AsyncGenerator<DeflateJob> {
   let block = new Uint8Array(BLOCK_BYTES);
-  let dictionary = new Uint8Array(0);
   let filled = 0;
   for await (const chunk of bytes) {
     for (let offset = 0; offset < chunk.length; ) {
@@ -36,12 +32,11 @@ async function* blocksOf(bytes: Bytes): AsyncGenerator<DeflateJob> {
       offset += piece.length;
       filled += piece.length;
       if (filled < BLOCK_BYTES) continue;
-      const window = block.slice(-WINDOW_BYTES);
-      yield { block, dictionary, isLast: false };
-      [block, dictionary, filled] = [new Uint8Array(BLOCK_BYTES), window, 0];
+      yield { block, isLast: false };
+      [block, filled] = [new Uint8Array(BLOCK_BYTES), 0];
     }
   }
-  yield { block: block.subarray(0, filled), dictionary, isLast: true };
+  yield { block: block.subarray(0, filled), isLast: true };
 }
 
 /** Starts workers as they are needed. Call `close` at the end. */
