@@ -8,7 +8,7 @@ const HEADINGS = {
   peers: ['Row', 'Work', 'sandseal', 'Peer', "Peer's cost", 'Result', 'Target', 'Met', 'Runs'],
   scaling: ['Row', 'Work', 'Base', '10x the bytes', '10x the files', 'Time is linear', 'Memory is flat', 'Runs'],
 };
-const VERSION_FLAGS = { podman: '--version', skopeo: '--version', mmdebstrap: '--version', cosign2: 'version' };
+const VERSION_FLAGS = { podman: '--version', skopeo: '--version', mmdebstrap: '--version' };
 
 const lineOf = (cells) => `| ${cells.join(' | ')} |`;
 
@@ -44,7 +44,7 @@ export async function machineLine() {
   for (const [name, flag] of Object.entries(VERSION_FLAGS)) {
     const output = peer(name) && (await run(peer(name), [flag]));
     const version = output && /\d+\.\d+(\.\d+)?/.exec(output.stdout + output.stderr)?.[0];
-    if (version) versions.push(`${name.replace(/\d$/, '')} ${version}`);
+    if (version) versions.push(`${name} ${version}`);
   }
   const system = /^PRETTY_NAME="(.*)"/m.exec(readFileSync('/etc/os-release', 'utf8'))?.[1];
   const hardware = `${availableParallelism()} cores of ${cpus()[0].model.trim()}, ${Math.round(totalmem() / 2 ** 30)} GiB of memory`;
