@@ -47,7 +47,7 @@ describe.skipIf(!['podman', 'dockerd', 'runuser'].every(peer))('full images', ()
     let old;
 
     beforeAll(async () => {
-      await deriveLocks(source, locks);
+      await deriveLocks(source, locks, { env: { ...process.env, ...debianEnv() } });
       old = await build(folderOf('old'), podman.env, '--no-cache');
     });
 
