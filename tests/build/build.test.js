@@ -14,6 +14,7 @@ import { readAttachedLock, readAttachments, SBOM_TYPE } from '../../src/build/at
 import { buildImage } from '../../src/build/build.ts';
 import { BuildCache } from '../../src/build/cache.ts';
 import { sha256Hex } from '../../src/io/digest.ts';
+import { findProgram } from '../../src/io/subprocess.ts';
 import { toByteString } from '../../src/io/tar/entry.ts';
 import { FolderStore } from '../../src/oci/folder-store.ts';
 import { lockedFolder, readImage } from '../support/builds.js';
@@ -223,7 +224,8 @@ describe('the result', () => {
     await expect(build(folder, { platforms: ['linux/s390x'] })).rejects.toMatchObject({ code: 'PLATFORM_NOT_LOCKED' });
   });
 
-  test('goes to a registry under the default tag, never latest, and git changes no digest', async () => {
+  test('goes to a registry under the default tag, never latest, and git changes no digest', async ({ skip }) => {
+    skip(!findProgram('git', {}), 'git is not installed');
     const folder = await lockedFolder({ packages: [HELLO] });
     const { digest } = await build(folder);
     const git = (...args) =>

@@ -10,12 +10,13 @@ import { makeImage } from '../support/images.js';
 
 // It has the base that the file `base` names, and the images that it has built.
 const ENGINE = `#!/bin/sh
-cd "$(dirname "$0")"; echo "$*" >> log
+cd "\${0%/*}"; echo "$*" >> log
+files() { for f in "$1"/*; do if [ -d "$f" ] && [ ! -L "$f" ]; then files "$f"; elif [ "$f" != "$1/*" ]; then echo "$f"; fi; done; }
 case "$1 $4" in
-  "image localhost/sandseal-env/"*) grep -qe "--tag=$4" log && echo built ;;
-  image*) grep . base ;;
+  "image localhost/sandseal-env/"*) while read -r line; do case $line in *"--tag=$4"*) echo built; exit ;; esac; done < log; exit 1 ;;
+  image*) read -r id < base; [ -n "$id" ] && echo "$id" ;;
   pull*) echo pulled > base ;;
-  build*) for last; do :; done; (cd "$last"; find . ! -type d) > context; [ ! -e broken ] || { echo "E: no such package" >&2; exit 1; } ;;
+  build*) for last; do :; done; (cd "$last"; files .) > context; [ ! -e broken ] || { echo "E: no such package" >&2; exit 1; } ;;
   run*) echo "hello $WHO"; exit 7 ;;
 esac`;
 
