@@ -10,6 +10,7 @@ import {
   type Manifest,
   MEDIA_TYPES,
   makeManifest,
+  totalSize,
 } from '../oci/manifest.ts';
 import { writeStore } from '../oci/open.ts';
 import { parsePlatform } from '../oci/platform.ts';
@@ -61,7 +62,7 @@ async function tagsFor({ output, dir, date }: Publication, context: Context): Pr
 }
 
 function summaryOf({ platform, manifest, packages }: BuiltImage): BuildResult['platforms'][number] {
-  const size = blobsOf(manifest).reduce((sum, blob) => sum + blob.size, 0);
+  const size = totalSize(blobsOf(manifest));
   return { platform, digest: manifest.digest, size, layers: manifest.body.layers.length, packages };
 }
 

@@ -3,12 +3,12 @@ import type { EngineKind } from '../engine/engine.ts';
 import type { Digest } from '../io/digest.ts';
 import { statIfExists } from '../io/files.ts';
 import { partialPath } from '../io/verified-file.ts';
-import { blobsOf, type Descriptor } from '../oci/manifest.ts';
+import { blobsOf, type Descriptor, totalSize } from '../oci/manifest.ts';
 import { formatPlatform } from '../oci/platform.ts';
 import { compareOrder, type Order, raiseMark, requireNotOlder } from '../trust/order.ts';
 import { engineToUse } from './engine-copy.ts';
 import { LocalStore } from './local-store.ts';
-import { chainOf, evidenceListing, type ReleaseImage, smallBlobsOf, totalSize } from './release-image.ts';
+import { chainOf, evidenceListing, type ReleaseImage, smallBlobsOf } from './release-image.ts';
 import { manifestOf, readState, type State } from './state.ts';
 import type { Target } from './target.ts';
 

@@ -90,5 +90,3 @@ export function smallBlobsOf(signed: ReleaseImage): Evidence['blobs'] {
   ];
   return [...new Map(blobs.map((blob) => [blob.descriptor.digest, blob])).values()];
 }
-
-export const totalSize = (blobs: Descriptor[]) => blobs.reduce((sum, blob) => sum + blob.size, 0);

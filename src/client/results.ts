@@ -1,11 +1,11 @@
 // What the client's functions return, and what its commands print for --json.
 import type { EngineChoice } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
-import { blobsOf } from '../oci/manifest.ts';
+import { blobsOf, totalSize } from '../oci/manifest.ts';
 import { formatPlatform } from '../oci/platform.ts';
 import type { Order } from '../trust/order.ts';
 import type { Plan } from './plan.ts';
-import { type ReleaseImage, totalSize } from './release-image.ts';
+import type { ReleaseImage } from './release-image.ts';
 import { manifestOf, type State } from './state.ts';
 
 export interface ReleaseSummary extends Order {

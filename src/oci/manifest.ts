@@ -138,3 +138,5 @@ export function describeBlob(mediaType: string, bytes: Uint8Array): Descriptor {
 export function blobsOf({ body }: Manifest<ImageManifest>): Descriptor[] {
   return [...new Map([body.config, ...body.layers].map((blob) => [blob.digest, blob])).values()];
 }
+
+export const totalSize = (blobs: Descriptor[]) => blobs.reduce((sum, blob) => sum + blob.size, 0);
