@@ -13,7 +13,7 @@ import { putBytes, type ReadableStore, readManifest, readSmallBlob, type Store }
 
 export const LOCK_TYPE = 'application/vnd.sandseal.lock.v1+json';
 export const SBOM_TYPE = 'application/vnd.cyclonedx+json';
-export const MAX_ATTACHMENT_BYTES = 32 * 1024 * 1024;
+const MAX_ATTACHMENT_BYTES = 32 * 1024 * 1024;
 
 export interface Attachment {
   type: string;
@@ -53,10 +53,4 @@ export async function* readAttachments(
     const bytes = await readSmallBlob(store, layer, MAX_ATTACHMENT_BYTES);
     yield { type, title: layer.annotations?.[TITLE] ?? '', bytes, annotations };
   }
-}
-
-/** The first lock that is attached to an index. */
-export async function readAttachedLock(store: ReadableStore, index: Digest): Promise<Buffer | undefined> {
-  for await (const { bytes } of readAttachments(store, index, LOCK_TYPE)) return Buffer.from(bytes);
-  return undefined;
 }

@@ -8,11 +8,11 @@ import { type BuildOptions, buildImage } from './build.ts';
 import type { BuildResult } from './publish.ts';
 import { SPEC_FILE } from './spec.ts';
 
-export const MAX_SEARCH_DEPTH = 8;
+const MAX_SEARCH_DEPTH = 8;
 const RECIPE = /^(Containerfile|Dockerfile)(\.in)?$/;
 
 /** The folders that hold an image. What lies below one is that image's own files. */
-export async function findImageDirs(dir: string, depth = 0): Promise<string[]> {
+async function findImageDirs(dir: string, depth = 0): Promise<string[]> {
   const entries = (await readdir(dir, { withFileTypes: true })).sort((a, b) => compareText(a.name, b.name));
   const isImage = entries.some(
     (entry) => !entry.isDirectory() && (entry.name === SPEC_FILE || RECIPE.test(entry.name)),

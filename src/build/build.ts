@@ -31,7 +31,7 @@ export interface BuildOptions {
 const isSamePlatform = (a: string, b: string) => platformDistance(parsePlatform(a), parsePlatform(b)) === 0;
 
 /** In the lock's spelling and sorted, so that the way they were asked for changes no digest. */
-export function choosePlatforms(locked: string[], wanted: string[] = []): string[] {
+function choosePlatforms(locked: string[], wanted: string[] = []): string[] {
   const absent = wanted.find((one) => !locked.some((platform) => isSamePlatform(one, platform)));
   if (absent !== undefined) {
     throw invalid('PLATFORM_NOT_LOCKED', `the lock has ${locked.join(', ')}, but not ${absent}`, {

@@ -1,13 +1,15 @@
 // image.lock: all that a build takes from outside the image's folder. docs/lock.md describes each field.
+
 import * as v from 'valibot';
 import { isDate } from '../debian/dates.ts';
 import { ARCHITECTURE, isArchivePath, PACKAGE_NAME, SHA256, VERSION } from '../debian/names.ts';
-import { type Digest, digestOf, isDigest } from '../io/digest.ts';
+import { type Digest, digestOf } from '../io/digest.ts';
 import { invalid, refused } from '../io/errors.ts';
 import { readSmallFile, unlessMissing, writeFileAtomic } from '../io/files.ts';
 import { isRecord, parseJson, sortedJson } from '../io/json.ts';
 import { decodeText } from '../io/text.ts';
-import { validate } from '../io/validate.ts';
+import { validate, WholeNumber } from '../io/validate.ts';
+import { DigestSchema } from '../oci/manifest.ts';
 import { PACKER_FORMAT } from './format.ts';
 
 export const LOCK_FILE = 'image.lock';
@@ -16,9 +18,7 @@ export const MAX_LOCK_BYTES = 32 * 1024 * 1024;
 export const MAX_LOCKED_PACKAGES = 10_000;
 
 const matching = (pattern: RegExp, what: string) => v.pipe(v.string(), v.regex(pattern, `must be ${what}`));
-const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 const date = v.pipe(v.string(), v.check(isDate, 'must be a date such as 2025-03-01T12:00:00Z'));
-const digest = v.custom<Digest>(isDigest, 'must be a SHA-256 digest');
 const sha256 = matching(SHA256, '64 lower-case hex digits');
 const word = matching(/^[!-~]{1,4096}$/, 'one word');
 export const COMMIT = /^([0-9a-f]{40}|[0-9a-f]{64})$/;
@@ -32,9 +32,9 @@ const PackageSchema = v.object({
   archive: word,
   path: v.pipe(v.string(), v.check(isArchivePath, "must be a path below the archive's root")),
   sha256,
-  size: count,
+  size: WholeNumber,
   /** In bytes, as the index estimates it. */
-  installedSize: count,
+  installedSize: WholeNumber,
 });
 
 const PackagesSchema = v.pipe(
@@ -45,10 +45,10 @@ const PackagesSchema = v.pipe(
 
 const LockSchema = v.object({
   version: v.literal(LOCK_VERSION),
-  packer: v.pipe(count, v.minValue(1)),
+  packer: v.pipe(WholeNumber, v.minValue(1)),
   date,
   /** `ImageSource.hash`. */
-  spec: digest,
+  spec: DigestSchema,
   commit: v.optional(matching(COMMIT, 'a git commit')),
   suites: v.array(v.object({ archive: word, suite: word, date, sha256 })),
   platforms: v.pipe(
@@ -56,7 +56,7 @@ const LockSchema = v.object({
     v.minEntries(1, 'must not be empty'),
   ),
   /** Of the other fields, so that `lock --check` notices an edit or a bad merge. It proves nothing. */
-  checksum: v.optional(digest),
+  checksum: v.optional(DigestSchema),
 });
 
 export type LockedPackage = v.InferOutput<typeof PackageSchema>;

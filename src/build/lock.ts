@@ -1,14 +1,16 @@
 // `sandseal lock`: from an image's folder and a date to image.lock.
+
 import { join } from 'node:path';
 import { parseDate, pinnedDate } from '../debian/dates.ts';
 import { type Context, warn } from '../io/context.ts';
 import { hasCode, SandsealError } from '../io/errors.ts';
+import { totalSize } from '../oci/manifest.ts';
 import { distinctPlatforms, formatPlatform, hostPlatform } from '../oci/platform.ts';
 import { pinnedBases } from './containerfile/bases.ts';
 import { readRecipeLock, recipeLock, refuseIfOutOfStep, refuseOtherDate, writeRendered } from './containerfile/lock.ts';
 import { argumentsOf, type Recipe, readRecipe, render } from './containerfile/recipe.ts';
+import { cleanCommitOf } from './git.ts';
 import { type LockChange, lockChanges } from './lock-changes.ts';
-import { cleanCommitOf } from './lock-commit.ts';
 import { type ArchiveOptions, deriveLock } from './lock-derive.ts';
 import { checksumOf, type ImageLock, LOCK_FILE, readLock, refuseIfStale, staleLock, writeLock } from './lock-file.ts';
 import { readImageSource } from './spec.ts';
@@ -41,7 +43,7 @@ export interface LockResult {
 
 function resultOf(path: string, lock: ImageLock, changes: LockChange[]): LockResult {
   const platforms = Object.entries(lock.platforms).map(([platform, { packages }]) => {
-    return { platform, packages: packages.length, size: packages.reduce((sum, { size }) => sum + size, 0) };
+    return { platform, packages: packages.length, size: totalSize(packages) };
   });
   return { lock: path, date: lock.date, commit: lock.commit, platforms, changes };
 }

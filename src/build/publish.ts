@@ -18,7 +18,7 @@ import { DEFAULT_TAG, formatReference, locationOf, type Reference } from '../oci
 import { type Origin, originAnnotations } from './annotations.ts';
 import { type Attachment, attach } from './attachments.ts';
 import type { BuildCache } from './cache.ts';
-import { defaultTag } from './default-tag.ts';
+import { defaultTag } from './git.ts';
 
 export interface BuiltImage {
   platform: string;
@@ -104,7 +104,7 @@ export async function publishIndex(
     reference: formatReference({ ...output, tag: tags[0], digest: undefined }),
     tags,
     date,
-    size: platforms.reduce((sum, { size }) => sum + size, 0),
+    size: totalSize(platforms),
     platforms,
     cached: images.every(({ cached }) => cached),
   };

@@ -12,7 +12,7 @@ import { type CopiedFile, hashSourceFile, listCopiedFiles } from './source-files
 export const SPEC_FILE = 'image.toml';
 export const DEFAULT_LAYER_BUDGET = 32;
 /** Docker's overlay storage stops at 125 layers. */
-export const MAX_LAYER_BUDGET = 120;
+const MAX_LAYER_BUDGET = 120;
 const MAX_ITEMS = 5000;
 
 const string = v.string('must be a string');

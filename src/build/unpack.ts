@@ -18,7 +18,7 @@ import { listTar, type TarFiles } from './rootfs/tar-files.ts';
 import { badPath, headerOf } from './rootfs/tree.ts';
 
 /** The most that the ar format of a package can describe. */
-export const MAX_UNPACKED_BYTES = 9_999_999_999;
+const MAX_UNPACKED_BYTES = 9_999_999_999;
 const MAX_PARALLEL = 6;
 /** xz hands over 8 KiB at a time, and writing each piece costs a third of what decoding it did. */
 const WRITE_BYTES = 1024 * 1024;

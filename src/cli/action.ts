@@ -2,7 +2,7 @@ import { constants } from 'node:os';
 import { inspect } from 'node:util';
 import type { Command } from 'commander';
 import type { Context, EngineChoice } from '../io/context.ts';
-import { toSandsealError } from '../io/errors.ts';
+import { type SandsealError, toSandsealError } from '../io/errors.ts';
 import { printable, printableLines } from '../io/text.ts';
 import { ProgressDisplay } from './progress.ts';
 import { askSecret, canPrompt, confirm } from './prompt.ts';
@@ -54,13 +54,14 @@ function printJson(document: unknown): void {
   process.stdout.write(`${escaped}\n`);
 }
 
+export const errorJson = ({ kind, code, message, hint }: SandsealError) => ({ kind, code, message, hint });
+
 /** Prints an error and returns its exit code. */
 export function reportFailure(thrown: unknown, flags: CommonFlags): number {
   const error = toSandsealError(thrown);
   const lines = [`error: ${error.message}`, error.hint, flags.verbose ? inspect(error) : undefined];
   process.stderr.write(`${printableLines(lines.filter(Boolean).join('\n'))}\n`);
-  if (flags.json)
-    printJson({ error: { kind: error.kind, code: error.code, message: error.message, hint: error.hint } });
+  if (flags.json) printJson({ error: errorJson(error) });
   return error.exitCode;
 }
 

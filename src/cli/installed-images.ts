@@ -7,7 +7,7 @@ import { formatBytes } from '../io/text.ts';
 import type { ImageOptions } from '../trust/options.ts';
 import { formatOrder } from '../trust/order.ts';
 import { resolveImages } from '../trust/resolve.ts';
-import { type Invocation, type Outcome, reportFailure } from './action.ts';
+import { errorJson, type Invocation, type Outcome, reportFailure } from './action.ts';
 import { addImageFlags, imageOptions, type TrustFlags } from './trust-flags.ts';
 
 export type ImageArguments = [string | undefined];
@@ -57,9 +57,8 @@ export async function forEachImage<Result>(
       images.push(result);
     } catch (error) {
       context.signal?.throwIfAborted();
-      const { kind, code, message, hint } = toSandsealError(error);
       exitCodes.push(reportFailure(error, { verbose: flags.verbose }));
-      images.push({ name: trust.name, error: { kind, code, message, hint } });
+      images.push({ name: trust.name, error: errorJson(toSandsealError(error)) });
     }
   }
   return { json: { images }, exitCode: exitCodes.length > 0 ? Math.min(...exitCodes) : 0 };

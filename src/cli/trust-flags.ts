@@ -46,7 +46,7 @@ export function addProvenanceFlags(command: Command): void {
 }
 
 /** Everything but `--image`, for a command that takes the reference as an argument. */
-export function addTrustFlags(command: Command): void {
+function addTrustFlags(command: Command): void {
   add(
     command,
     new Option('--name <name>', "the repository that signatures name (default: the reference's own)"),

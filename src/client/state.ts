@@ -1,15 +1,19 @@
 // What is installed for one name. A single rename of state.json switches the release and raises the mark.
+
 import { open, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { type Context, homeDir } from '../io/context.ts';
 import { type Digest, sha256Hex } from '../io/digest.ts';
 import { unlessMissing } from '../io/files.ts';
+import { WholeNumber } from '../io/validate.ts';
 import { DescriptorSchema, DigestSchema } from '../oci/manifest.ts';
 import { type Fields, readRecord, writeRecord } from './records.ts';
 
-const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
-const OrderSchema = v.object({ sequence: v.optional(count), logIndexes: v.optional(v.record(v.string(), count)) });
+const OrderSchema = v.object({
+  sequence: v.optional(WholeNumber),
+  logIndexes: v.optional(v.record(v.string(), WholeNumber)),
+});
 
 /** From the signed digest down to the platform's manifest. */
 export type Chain = [Digest, ...Digest[]];
@@ -29,7 +33,7 @@ const STATE = {
   blobs: v.array(DigestSchema),
   /** False after `store-signatures`, when only an engine can have the layers. */
   hasLayers: v.boolean(),
-  size: count,
+  size: WholeNumber,
   engine: v.picklist(['podman', 'docker', 'none']),
   installedAt: v.string(),
 };

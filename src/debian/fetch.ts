@@ -1,4 +1,5 @@
 // Downloads files of known hash into the cache, where they lie under that hash.
+
 import { join } from 'node:path';
 import { type Context, cacheDir, debug, step, warn } from '../io/context.ts';
 import { hasCode, invalid, refused, SandsealError, unavailable } from '../io/errors.ts';
@@ -6,6 +7,7 @@ import { statIfExists } from '../io/files.ts';
 import { mapParallel } from '../io/parallel.ts';
 import { countOf, formatBytes } from '../io/text.ts';
 import { fileMatches, writeVerifiedFile } from '../io/verified-file.ts';
+import { totalSize } from '../oci/manifest.ts';
 import { findSources, type Source, type SourceRequest } from './sources.ts';
 
 const PARALLEL_DOWNLOADS = 8;
@@ -109,7 +111,7 @@ export async function fetchPackages(
   if (missing.length === 0) return packages.map(fileOf);
 
   const sources = await findSources(request, context);
-  const total = missing.reduce((sum, { size }) => sum + size, 0);
+  const total = totalSize(missing);
   if (!context.offline) step(context, `Downloading ${countOf(missing.length, 'package')} (${formatBytes(total)})`);
   let done = 0;
   await mapParallel(missing, PARALLEL_DOWNLOADS, async (one) => {

@@ -12,7 +12,7 @@ import { debianCache, expectedOf, fetchFile } from './fetch.ts';
 import { PackageIndex } from './package-index.ts';
 import type { Release, Suite } from './release.ts';
 
-export const MAX_INDEX_BYTES = 400_000_000;
+const MAX_INDEX_BYTES = 400_000_000;
 const EXTENSIONS = ['.xz', '.gz', '.zst', ''];
 
 const ARCHITECTURES = new Map([

@@ -1,7 +1,7 @@
 // From the names in a spec to a set of packages, or to an explanation of why there is none.
 import { invalid } from '../io/errors.ts';
 import { nearNames } from '../io/suggest.ts';
-import { compareText } from '../io/text.ts';
+import { compareText, listSome } from '../io/text.ts';
 import { type Catalog, satisfies } from './catalog.ts';
 import type { BinaryPackage } from './package-index.ts';
 import { allowsVersion, formatRelations, parseRelations, type Relation } from './relations.ts';
@@ -16,10 +16,7 @@ export interface Resolution {
   heldBack: { name: string; version: string; newest: string }[];
 }
 
-const listOf = (items: string[]) => {
-  const distinct = [...new Set(items)];
-  return distinct.slice(0, MAX_NAMES_SHOWN).join(', ') + (distinct.length > MAX_NAMES_SHOWN ? ', and more' : '');
-};
+const listOf = (items: string[]) => (items.length > 0 ? listSome([...new Set(items)], MAX_NAMES_SHOWN) : '');
 
 function unknownPackage(name: string, catalog: Catalog) {
   const names = catalog.names();

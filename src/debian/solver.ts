@@ -5,7 +5,7 @@ import { satisfies } from './catalog.ts';
 import type { BinaryPackage } from './package-index.ts';
 import { formatRelations, type Relation } from './relations.ts';
 
-export const MAX_SOLVER_STEPS = 200_000;
+const MAX_SOLVER_STEPS = 200_000;
 
 export interface Need {
   alternatives: Relation[];

@@ -8,15 +8,15 @@ import { type ProgramOptions, startProgram } from '../io/subprocess.ts';
 import { blobMember, fileMember, manifestMember, writeArchive } from '../oci/archive-writer.ts';
 import { manifestTree } from '../oci/copy.ts';
 import { platformImages } from '../oci/image.ts';
+import { IMAGE_NAME } from '../oci/layout-reader.ts';
 import { blobsOf, describeManifest, isImage, makeIndex } from '../oci/manifest.ts';
 import { formatPlatform } from '../oci/platform.ts';
 import { parseReference } from '../oci/reference.ts';
 import { type Input, savedName, withInputs } from './inputs.ts';
-import { IMAGE_NAME } from './metadata.ts';
 import { type DiffOptions, rulesOf } from './options.ts';
 import { wantedPlatforms } from './select.ts';
 
-export const MAX_DIFFOCI_OUTPUT_BYTES = 256 * 1024 * 1024;
+const MAX_DIFFOCI_OUTPUT_BYTES = 256 * 1024 * 1024;
 
 const FLAGS = [
   'semantic',

@@ -9,9 +9,9 @@ import type { PackageDatabase } from './packages.ts';
 import { unifiedDiff } from './patch.ts';
 import type { FileChange, FileDifference, PackageChange } from './result.ts';
 
-export const MAX_LISTED_FILES = 50_000;
+const MAX_LISTED_FILES = 50_000;
 export const MAX_LISTED_PACKING = 5000;
-export const MAX_PATCHES = 200;
+const MAX_PATCHES = 200;
 
 export interface Finding {
   path: ByteString;

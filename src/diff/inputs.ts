@@ -2,12 +2,12 @@ import type { Context } from '../io/context.ts';
 import { invalid, SandsealError } from '../io/errors.ts';
 import { mapParallel } from '../io/parallel.ts';
 import { resolveManifest } from '../oci/image.ts';
-import { REF_NAME } from '../oci/layout-reader.ts';
+import { IMAGE_NAME, REF_NAME } from '../oci/layout-reader.ts';
 import type { Manifest } from '../oci/manifest.ts';
 import { readStore } from '../oci/open.ts';
 import { parseReference, type Reference } from '../oci/reference.ts';
 import type { ReadableStore } from '../oci/store.ts';
-import { IMAGE_NAME, type MetadataFindings } from './metadata.ts';
+import type { MetadataFindings } from './metadata.ts';
 import type { DiffOptions } from './options.ts';
 
 export interface Input {

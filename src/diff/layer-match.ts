@@ -3,7 +3,7 @@ import type { PlatformImage } from '../oci/image.ts';
 import type { ReadableStore } from '../oci/store.ts';
 import type { Layer } from './layer-reader.ts';
 
-export const MAX_LAYERS = 1024;
+const MAX_LAYERS = 1024;
 
 export interface OpenImage extends PlatformImage {
   store: ReadableStore;

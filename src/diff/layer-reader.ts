@@ -8,7 +8,7 @@ import { readTar, type TarEntry } from '../io/tar/read.ts';
 import type { Descriptor } from '../oci/manifest.ts';
 import { type ReadableStore, readBlob } from '../oci/store.ts';
 
-export const MAX_LAYER_BYTES = 64e9;
+const MAX_LAYER_BYTES = 64e9;
 export const MAX_ENTRIES = 2_000_000;
 export const MAX_PATH_BYTES = 4096;
 const CHUNKS_AHEAD = 4;

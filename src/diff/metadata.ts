@@ -1,6 +1,6 @@
 import { isRecord, parseJson, sortedJson } from '../io/json.ts';
 import { printable } from '../io/text.ts';
-import { REF_NAME } from '../oci/layout-reader.ts';
+import { IMAGE_NAME, REF_NAME } from '../oci/layout-reader.ts';
 import type { Descriptor, Manifest } from '../oci/manifest.ts';
 import { readSmallBlob } from '../oci/store.ts';
 import type { CauseId } from './causes.ts';
@@ -8,7 +8,6 @@ import type { LayerMatch, OpenImage } from './layer-match.ts';
 import type { Rules } from './options.ts';
 import type { MetadataDifference } from './result.ts';
 
-export const IMAGE_NAME = 'io.containerd.image.name';
 const CREATED = 'org.opencontainers.image.created';
 const MAX_LISTED_FIELDS = 1000;
 /** What builders note about their own run. Nothing reads it, and diffoci does not either. */

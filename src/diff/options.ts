@@ -45,7 +45,7 @@ export interface Rules extends Required<Tolerances> {
   hides(path: ByteString): boolean;
 }
 
-export function tolerancesOf(options: DiffOptions): Required<Tolerances> {
+function tolerancesOf(options: DiffOptions): Required<Tolerances> {
   const times = Boolean(options.semantic || options.ignoreTimestamps);
   const packing = Boolean(options.semantic || options.flatten);
   return {

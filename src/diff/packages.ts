@@ -6,8 +6,8 @@ import type { PackageChange } from './result.ts';
 
 export type Side = 'a' | 'b';
 
-export const MAX_DATABASE_FILE_BYTES = 16 * 1024 * 1024;
-export const MAX_DATABASE_BYTES = 64 * 1024 * 1024;
+const MAX_DATABASE_FILE_BYTES = 16 * 1024 * 1024;
+const MAX_DATABASE_BYTES = 64 * 1024 * 1024;
 
 /** `info/` is dpkg's own; `status.d/` is what distroless images have in its place. */
 const DATABASE_FILE = /^var\/lib\/dpkg\/(status|info\/[^/]+\.list|status\.d\/[^/]+)$/;

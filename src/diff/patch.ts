@@ -3,7 +3,7 @@ import { type ByteString, fromByteString } from '../io/tar/entry.ts';
 import { printableLines } from '../io/text.ts';
 
 /** The search takes time by the square of this. */
-export const MAX_CHANGED_LINES = 400;
+const MAX_CHANGED_LINES = 400;
 
 /** A unified diff, or undefined when the two texts have too little in common for one to help. */
 export function unifiedDiff(path: string, a: ByteString, b: ByteString): string | undefined {

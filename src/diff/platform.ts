@@ -1,7 +1,7 @@
 import type { Context } from '../io/context.ts';
 import { mapParallel } from '../io/parallel.ts';
 import { countOf, printable } from '../io/text.ts';
-import { blobsOf } from '../oci/manifest.ts';
+import { blobsOf, totalSize } from '../oci/manifest.ts';
 import { formatPlatform } from '../oci/platform.ts';
 import { compareByLayer } from './by-layer.ts';
 import { describeCause } from './causes.ts';
@@ -69,9 +69,8 @@ function layeringOf({ a, b }: LayerMatch): MetadataDifference {
 function downloadOf(a: OpenImage, b: OpenImage): PlatformDiff['download'] {
   const held = new Set(blobsOf(a.manifest).map(({ digest }) => digest));
   const needed = blobsOf(b.manifest).filter(({ digest }) => !held.has(digest));
-  const sizeOf = (blobs: { size: number }[]) => blobs.reduce((sum, { size }) => sum + size, 0);
   const layers = needed.filter(({ digest }) => digest !== b.manifest.body.config.digest).length;
-  return { bytes: sizeOf(needed), layers, totalBytes: sizeOf(blobsOf(b.manifest)) };
+  return { bytes: totalSize(needed), layers, totalBytes: totalSize(blobsOf(b.manifest)) };
 }
 
 /** Compares two images of one platform. */

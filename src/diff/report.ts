@@ -1,7 +1,6 @@
 import { rm } from 'node:fs/promises';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { type Context, envOf } from '../io/context.ts';
+import { type Context, userHome } from '../io/context.ts';
 import { sha256Hex } from '../io/digest.ts';
 import { hasCode } from '../io/errors.ts';
 import { statIfExists, writeFileAtomic } from '../io/files.ts';
@@ -26,8 +25,8 @@ Odd bytes in names are written as %NN. Links, modes and owners are only in repor
 `;
 
 /** A shell leaves the tilde in `--report-dir=~/diff` alone, and diffoci expands it. */
-export function expandTilde(path: string, context: Context): string {
-  return /^~(\/|$)/.test(path) ? join(envOf(context).HOME || homedir(), path.slice(1)) : path;
+function expandTilde(path: string, context: Context): string {
+  return /^~(\/|$)/.test(path) ? join(userHome(context), path.slice(1)) : path;
 }
 
 const percent = (byte: string) => `%${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;

@@ -1,7 +1,7 @@
 // One `[asset.NAME]` table.
 import { posix } from 'node:path';
 import * as v from 'valibot';
-import { SandsealError } from '../io/errors.ts';
+import { about, SandsealError } from '../io/errors.ts';
 import { isRecord } from '../io/json.ts';
 import { table, validate } from '../io/validate.ts';
 import { configChecksum } from './config-checksum.ts';
@@ -152,7 +152,6 @@ export async function aboutAsset<T>(name: string, work: () => Promise<T>): Promi
   try {
     return await work();
   } catch (cause) {
-    if (!(cause instanceof SandsealError)) throw cause;
-    throw new SandsealError(cause.kind, cause.code, `asset '${name}': ${cause.message}`, { hint: cause.hint, cause });
+    throw cause instanceof SandsealError ? about(`asset '${name}'`, cause) : cause;
   }
 }

@@ -4,11 +4,11 @@ import { type Context, debug, warn } from '../io/context.ts';
 import { Digester } from '../io/digest.ts';
 import { hasCode, invalid } from '../io/errors.ts';
 import { writeAll } from '../io/files.ts';
+import { listSome } from '../io/text.ts';
 import { type Archive, type Member, readMembers, tooLargeUnpacked } from './archive.ts';
 import type { ExtractRules } from './asset.ts';
 import { fnmatch } from './fnmatch.ts';
 import { linkedPath, memberPath, unsafeMember } from './member-path.ts';
-import { listed } from './pick-release.ts';
 import { type Fingerprint, fileFingerprint, linkFingerprint } from './receipts.ts';
 
 const MOST_MEMBERS_SHOWN = 20;
@@ -53,10 +53,9 @@ class Extraction {
     else if (member.type !== 'hardlink') throw unsafeMember(archive.label, `${path} is a ${member.type}`);
     else {
       const original = memberPath(target, archive.label);
-      this.#hardlinks
-        .set(original, this.#hardlinks.get(original) ?? [])
-        .get(original)
-        ?.push(name);
+      const names = this.#hardlinks.get(original) ?? [];
+      names.push(name);
+      this.#hardlinks.set(original, names);
     }
   }
 
@@ -160,10 +159,10 @@ export async function extract(job: Job, context: Context): Promise<Map<string, F
   }
   const unused = globs.filter(({ used }) => !used).map(({ glob }) => glob);
   if (extraction.made.size === 0) {
-    const message = `the globs ${listed(rules.globs, 5)} match no file in ${archive.label}; it has ${listed(seen, MOST_MEMBERS_SHOWN)}`;
+    const message = `the globs ${listSome(rules.globs, 5)} match no file in ${archive.label}; it has ${listSome(seen, MOST_MEMBERS_SHOWN)}`;
     throw invalid('NO_MATCH', message, { hint: 'A glob must match the whole path. `*` also matches `/`.' });
   }
-  if (unused.length > 0) warn(context, `No file in ${archive.label} matches ${listed(unused, 5)}.`);
+  if (unused.length > 0) warn(context, `No file in ${archive.label} matches ${listSome(unused, 5)}.`);
   debug(context, `extracted ${extraction.made.size} of ${seen.length} files from ${archive.label}`);
   return extraction.made;
 }

@@ -1,5 +1,5 @@
 import { invalid } from '../io/errors.ts';
-import { countOf } from '../io/text.ts';
+import { countOf, listSome } from '../io/text.ts';
 import { type Asset, isSourceArchive } from './asset.ts';
 import { fillIn } from './current.ts';
 import type { Release, ReleaseFile } from './github.ts';
@@ -16,11 +16,6 @@ export interface Choice {
 
 interface Candidate extends Choice {
   parsed: TagVersion;
-}
-
-export function listed(names: string[], most: number): string {
-  const rest = names.length > most ? ` and ${names.length - most} more` : '';
-  return names.length === 0 ? 'none' : names.slice(0, most).join(', ') + rest;
 }
 
 function choiceOf(release: Release) {
@@ -40,7 +35,7 @@ function findFile(template: string, choice: Choice): ReleaseFile | undefined {
 export function requireFile(template: string, choice: Choice): ReleaseFile {
   const file = findFile(template, choice);
   if (file) return file;
-  const names = listed(
+  const names = listSome(
     uploaded(choice.release).map(({ name }) => name),
     MOST_FILES_SHOWN,
   );
@@ -70,8 +65,8 @@ function noMatch(asset: Asset, releases: Release[]): Error {
   const tags = (wanted: (release: Release) => unknown) => releases.filter(wanted).map(({ tag_name }) => tag_name);
   const finished = tags((release) => !release.draft && !isPrerelease(release));
   const early = tags((release) => !release.draft && isPrerelease(release));
-  const also = early.length > 0 ? `; ${countOf(early.length, 'prerelease')}: ${listed(early, 5)}` : '';
-  const message = `no release of ${asset.repo} matches "${asset.version}". Releases: ${listed(finished, MOST_TAGS_SHOWN)}${also}`;
+  const also = early.length > 0 ? `; ${countOf(early.length, 'prerelease')}: ${listSome(early, 5)}` : '';
+  const message = `no release of ${asset.repo} matches "${asset.version}". Releases: ${listSome(finished, MOST_TAGS_SHOWN)}${also}`;
   return invalid('NO_SUCH_RELEASE', message, { hint: `Change \`version\`${also && ', or set `prerelease = true`'}.` });
 }
 
@@ -87,7 +82,7 @@ function amongProducts(asset: Asset, leaders: Candidate[]): Candidate | undefine
     );
   }
   if (plain || leaders.length <= 1) return plain ?? leaders[0];
-  const tags = listed(
+  const tags = listSome(
     leaders.map(({ tag }) => tag),
     MOST_TAGS_SHOWN,
   );

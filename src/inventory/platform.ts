@@ -1,7 +1,7 @@
 import { invalid } from '../io/errors.ts';
 import { hostPlatform, parsePlatform } from '../oci/platform.ts';
 
-export const ANY_PLATFORM = 'all';
+const ANY_PLATFORM = 'all';
 
 export const isPlatformKey = (text: string) => /^(all|[a-z0-9]+\/[a-z0-9_]+(\/v\d+)?)$/.test(text);
 

@@ -36,23 +36,29 @@ export function envOf(context: Context): Record<string, string | undefined> {
   return context.env ?? process.env;
 }
 
-function userFolder(context: Context, xdgVariable: string, unix: string, mac: string, windows: string): string {
-  const env = envOf(context);
-  const xdg = env[xdgVariable];
-  if (xdg) return join(xdg, 'sandseal');
-  const home = env.HOME || homedir();
-  if (process.platform === 'win32') return join(env.LOCALAPPDATA || home, 'sandseal', windows);
-  return join(home, process.platform === 'darwin' ? mac : unix, 'sandseal');
+const USER_FOLDERS = {
+  data: { xdg: 'XDG_DATA_HOME', unix: '.local/share', mac: 'Library/Application Support' },
+  cache: { xdg: 'XDG_CACHE_HOME', unix: '.cache', mac: 'Library/Caches' },
+  config: { xdg: 'XDG_CONFIG_HOME', unix: '.config', mac: 'Library/Application Support' },
+};
+
+export const userHome = (context: Context) => envOf(context).HOME || homedir();
+
+export function userFolder(kind: keyof typeof USER_FOLDERS, context: Context): string {
+  const [env, home, { xdg, unix, mac }] = [envOf(context), userHome(context), USER_FOLDERS[kind]];
+  if (env[xdg]) return join(env[xdg], 'sandseal');
+  if (process.platform !== 'win32') return join(home, process.platform === 'darwin' ? mac : unix, 'sandseal');
+  return kind === 'config' ? join(env.APPDATA || home, 'sandseal') : join(env.LOCALAPPDATA || home, 'sandseal', kind);
 }
 
 export function homeDir(context: Context): string {
   const chosen = context.home || envOf(context).SANDSEAL_HOME;
-  return resolve(chosen || userFolder(context, 'XDG_DATA_HOME', '.local/share', 'Library/Application Support', 'data'));
+  return resolve(chosen || userFolder('data', context));
 }
 
 export function cacheDir(context: Context): string {
   const chosen = context.cache || envOf(context).SANDSEAL_CACHE;
-  return resolve(chosen || userFolder(context, 'XDG_CACHE_HOME', '.cache', 'Library/Caches', 'cache'));
+  return resolve(chosen || userFolder('cache', context));
 }
 
 const reporter = (type: 'step' | 'warning' | 'debug') => (context: Context, message: string) =>

@@ -35,6 +35,11 @@ export const refused = ofKind('refused');
 export const invalid = ofKind('invalid');
 export const unavailable = ofKind('unavailable');
 
+/** The same error, with what it is about in front. */
+export function about(subject: string, { kind, code, message, hint, cause }: SandsealError): SandsealError {
+  return new SandsealError(kind, code, `${subject}: ${message}`, { hint, cause });
+}
+
 /** Whether `error` is ours or the system's with one of these codes. */
 export function hasCode(error: unknown, ...codes: string[]): boolean {
   return error instanceof Error && 'code' in error && codes.includes(String(error.code));

@@ -18,7 +18,7 @@ const ANNOUNCE_WAIT_MS = 2000;
 
 const thisHost = () => sha256Hex(hostname()).slice(0, 12);
 
-export function isProcessAlive(pid: number): boolean {
+function isProcessAlive(pid: number): boolean {
   try {
     process.kill(pid, 0);
     return true;

@@ -51,3 +51,9 @@ export function formatBytes(bytes: number): string {
 export function countOf(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
+
+/** `a, b and 3 more`. */
+export function listSome(names: string[], most: number): string {
+  const rest = names.length > most ? ` and ${names.length - most} more` : '';
+  return names.length === 0 ? 'none' : names.slice(0, most).join(', ') + rest;
+}

@@ -30,6 +30,8 @@ export function validate<Schema extends v.GenericSchema>(
   throw invalid('BAD_FIELD', `${source}: ${result.issues.slice(0, MAX_ISSUES_SHOWN).map(describe).join('; ')}`);
 }
 
+export const WholeNumber = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+
 /** A table that people type: an unknown key is an error that suggests the key they meant. */
 export function table<const Entries extends v.ObjectEntries>(entries: Entries) {
   const known = Object.keys(entries);

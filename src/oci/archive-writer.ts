@@ -1,7 +1,7 @@
 import type { Bytes } from '../io/streams.ts';
 import { BLOCK_BYTES, paddingFor, type TarHeader } from '../io/tar/entry.ts';
 import { type TarInput, writeTar } from '../io/tar/write.ts';
-import { blobPath, LAYOUT_MARKER, REF_NAME } from './layout-reader.ts';
+import { blobPath, IMAGE_NAME, LAYOUT_MARKER, REF_NAME } from './layout-reader.ts';
 import {
   type Annotations,
   blobsOf,
@@ -64,7 +64,7 @@ export function archiveSize(members: ArchiveMember[]): number {
 
 /** The annotations by which podman and containerd name the image that they load. */
 export function engineNames(repoTag: string): Annotations {
-  return { [REF_NAME]: repoTag, 'io.containerd.image.name': repoTag };
+  return { [REF_NAME]: repoTag, [IMAGE_NAME]: repoTag };
 }
 
 /**

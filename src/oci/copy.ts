@@ -83,12 +83,7 @@ export async function addEvidenceLayers(
 }
 
 /** Copies what is attached to `subjects`, and to those attachments in turn. It verifies no signature. */
-export async function copyEvidence(
-  from: ReadableStore,
-  to: Store,
-  subjects: Digest[],
-  context: Context,
-): Promise<number> {
+async function copyEvidence(from: ReadableStore, to: Store, subjects: Digest[], context: Context): Promise<number> {
   let bytes = 0;
   // A Set's iterator also visits what is added on the way.
   const queue = new Set(subjects);

@@ -16,8 +16,8 @@ import { formatPlatform, type Platform, platformDistance } from './platform.ts';
 import { formatReference, type Reference } from './reference.ts';
 import { type ReadableStore, readManifest, readSmallBlob } from './store.ts';
 
-export const MAX_INDEX_DEPTH = 4;
-export const MAX_MANIFESTS_PER_IMAGE = 256;
+const MAX_INDEX_DEPTH = 4;
+const MAX_MANIFESTS_PER_IMAGE = 256;
 
 const ConfigSchema = v.looseObject({
   os: v.string(),

@@ -8,6 +8,7 @@ import { DEFAULT_TAG } from './reference.ts';
 import { missingBlob, type ReadableStore, readManifest } from './store.ts';
 
 export const REF_NAME = 'org.opencontainers.image.ref.name';
+export const IMAGE_NAME = 'io.containerd.image.name';
 export const LAYOUT_MARKER = '{"imageLayoutVersion":"1.0.0"}';
 /** The values of the `kind` annotation in the index that `cosign save` writes. */
 export const COSIGN_KINDS = {

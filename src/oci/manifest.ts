@@ -2,11 +2,11 @@ import * as v from 'valibot';
 import { type Digest, digestOf, isDigest } from '../io/digest.ts';
 import { invalid } from '../io/errors.ts';
 import { isRecord, parseJson } from '../io/json.ts';
-import { validate } from '../io/validate.ts';
+import { validate, WholeNumber } from '../io/validate.ts';
 import type { Platform } from './platform.ts';
 
 export const MAX_MANIFEST_BYTES = 4 * 1024 * 1024;
-export const MAX_DESCRIPTORS = 10_000;
+const MAX_DESCRIPTORS = 10_000;
 
 export const MEDIA_TYPES = {
   index: 'application/vnd.oci.image.index.v1+json',
@@ -74,7 +74,7 @@ const AnnotationsSchema = v.pipe(
 export const DescriptorSchema: v.GenericSchema<unknown, Descriptor> = v.looseObject({
   mediaType: v.string(),
   digest: DigestSchema,
-  size: v.pipe(v.number(), v.safeInteger(), v.minValue(0)),
+  size: WholeNumber,
   annotations: v.optional(AnnotationsSchema),
   artifactType: v.optional(v.string()),
   platform: v.optional(v.looseObject({ os: v.string(), architecture: v.string(), variant: v.optional(v.string()) })),
@@ -139,4 +139,4 @@ export function blobsOf({ body }: Manifest<ImageManifest>): Descriptor[] {
   return [...new Map([body.config, ...body.layers].map((blob) => [blob.digest, blob])).values()];
 }
 
-export const totalSize = (blobs: Descriptor[]) => blobs.reduce((sum, blob) => sum + blob.size, 0);
+export const totalSize = (blobs: readonly { size: number }[]) => blobs.reduce((sum, blob) => sum + blob.size, 0);

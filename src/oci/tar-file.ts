@@ -10,8 +10,8 @@ import { fromByteString, paddingFor } from '../io/tar/entry.ts';
 import { type ParsedTarHeader, readTarHeader } from '../io/tar/header.ts';
 import type { LayoutFiles } from './layout-reader.ts';
 
-export const MAX_ARCHIVE_MEMBERS = 10_000;
-export const MAX_UNPACKED_ARCHIVE_BYTES = 64e9;
+const MAX_ARCHIVE_MEMBERS = 10_000;
+const MAX_UNPACKED_ARCHIVE_BYTES = 64e9;
 const MAX_MEMBER_NAME_LENGTH = 1024;
 
 export interface Member {

@@ -1,5 +1,5 @@
 // Which nightly to release, and whether it is still fresh.
-import { resolveCommit } from '../build/lock-commit.ts';
+import { resolveCommit } from '../build/git.ts';
 import { COMMIT } from '../build/lock-file.ts';
 import type { Context } from '../io/context.ts';
 import { invalid, refused } from '../io/errors.ts';

@@ -5,16 +5,13 @@ import { withScratchDir } from '../io/files.ts';
 import { getPublicKey } from '../trust/keys/open-key.ts';
 import { isTokenUri } from '../trust/keys/pkcs11-uri.ts';
 import { readKeyText } from '../trust/keys/public-key.ts';
-import type { Trust } from '../trust/options.ts';
 import type { ResolvedImage } from '../trust/resolve.ts';
+import { namesSigners } from '../trust/resolve.ts';
 import { expiryOf, signImage } from '../trust/sign.ts';
 import { loadSigners } from '../trust/signers.ts';
 import { publishSignatures } from './publish.ts';
 import type { PublishedImage } from './published-image.ts';
 import type { ReleaseOptions, ReleaseOutcome } from './release-options.ts';
-
-const namesSigners = ({ keys, certificateIdentity, certificateIdentityRegexp }: Trust) =>
-  Boolean(keys?.length || certificateIdentity?.length || certificateIdentityRegexp);
 
 /** Finds out before the long rebuild that signing could not follow it. It asks for no PIN or password. */
 export async function requireSigner(options: ReleaseOptions, { trust, context }: ResolvedImage): Promise<void> {

@@ -57,11 +57,6 @@ export function timedOut(work: string, seconds: number, flag: string): SandsealE
   });
 }
 
-/** The same error, with the document's name in front. */
-export function naming(file: string, { kind, code, message, hint, cause }: SandsealError): SandsealError {
-  return new SandsealError(kind, code, `${file}: ${message}`, { hint, cause });
-}
-
 /** A program's output, which fails rather than ends if the status is not zero. So a failure never reads as short output. */
 export async function* outputOf(
   program: ContainerProcess,

@@ -1,12 +1,11 @@
 import { availableParallelism } from 'node:os';
 import { type Context, step } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
-import { type SandsealError, toSandsealError } from '../io/errors.ts';
+import { about, type SandsealError, toSandsealError } from '../io/errors.ts';
 import { isRecord } from '../io/json.ts';
 import { mapParallel } from '../io/parallel.ts';
 import type { ImageOptions } from '../trust/options.ts';
 import { type Converted, type Converter, convert } from './convert.ts';
-import { naming } from './failures.ts';
 import { openImage } from './images.ts';
 import { inRange, MAX_SECONDS } from './limits.ts';
 import { checkLanguage, type Ocr } from './ocr.ts';
@@ -86,7 +85,7 @@ async function sanitizeOne(job: Job, converter: Converter, context: Context): Pr
     return { ok: true, ...job, ...(await convert(job, converter, context)) };
   } catch (thrown) {
     context.signal?.throwIfAborted();
-    const error = naming(job.file, toSandsealError(thrown));
+    const error = about(job.file, toSandsealError(thrown));
     const status = isRecord(error.cause) && typeof error.cause.status === 'number' ? error.cause.status : undefined;
     return { ok: false, file: job.file, error, status };
   }

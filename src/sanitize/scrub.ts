@@ -1,11 +1,11 @@
 import type { Container, ProcessExit } from '../engine/container.ts';
 import type { Context } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
-import { hasCode, invalid, toSandsealError } from '../io/errors.ts';
+import { about, hasCode, invalid, toSandsealError } from '../io/errors.ts';
 import { streamFile, writeFileAtomic } from '../io/files.ts';
 import { type Bytes, collect, limitBytes } from '../io/streams.ts';
 import type { ImageOptions } from '../trust/options.ts';
-import { asBadOutput, badOutput, describeExit, naming, outputOf, quote, sandboxFailed, timedOut } from './failures.ts';
+import { asBadOutput, badOutput, describeExit, outputOf, quote, sandboxFailed, timedOut } from './failures.ts';
 import { openImage } from './images.ts';
 import { inRange, MAX_DOCUMENT_BYTES, MAX_SECONDS, MEGABYTE, RESOURCES } from './limits.ts';
 import { type Metadata, parseMetadata } from './metadata.ts';
@@ -54,7 +54,7 @@ export async function scrubDocument(options: ScrubOptions, context: Context = {}
     return { digest: sandbox.digest, ...job, ...(await scrubIn(container, job)) };
   } catch (error) {
     const cause = hasCode(error, 'TIMEOUT') ? timedOut('scrubbing', timeout, '--timeout') : error;
-    throw naming(file, toSandsealError(container ? asBadOutput(cause) : cause));
+    throw about(file, toSandsealError(container ? asBadOutput(cause) : cause));
   } finally {
     await container?.stop();
   }

@@ -1,8 +1,6 @@
-// sandseal.toml: whom a client trusts for which image.
-import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import * as v from 'valibot';
-import { type Context, envOf, step } from '../io/context.ts';
+import { type Context, envOf, step, userFolder } from '../io/context.ts';
 import { invalid } from '../io/errors.ts';
 import { statIfExists } from '../io/files.ts';
 import { isRecord } from '../io/json.ts';
@@ -104,14 +102,6 @@ export async function readConfig(file: string): Promise<Config> {
   return { file, home, images };
 }
 
-function userConfigFolder(context: Context): string {
-  const env = envOf(context);
-  const home = env.HOME || homedir();
-  if (env.XDG_CONFIG_HOME) return env.XDG_CONFIG_HOME;
-  if (process.platform === 'win32') return env.APPDATA || home;
-  return join(home, process.platform === 'darwin' ? 'Library/Application Support' : '.config');
-}
-
 /** One command may look the file up several times. */
 const announced = new WeakSet<object>();
 
@@ -126,7 +116,7 @@ export async function findConfig(
 ): Promise<Config | undefined> {
   const chosen = named ?? (envOf(context).SANDSEAL_CONFIG || undefined);
   if (chosen !== undefined) return readConfig(chosen);
-  const users = join(userConfigFolder(context), 'sandseal', CONFIG_FILE);
+  const users = join(userFolder('config', context), CONFIG_FILE);
   if (await statIfExists(users)) return readConfig(users);
   if (selfSufficient || !(await statIfExists(CONFIG_FILE))) return undefined;
   const { onProgress } = context;

@@ -1,5 +1,4 @@
 import { sortedJson } from '../io/json.ts';
-import { sourceOf } from '../io/streams.ts';
 import { compareText } from '../io/text.ts';
 import { classicManifest, evidenceTag } from '../oci/evidence-tags.ts';
 import {
@@ -10,7 +9,6 @@ import {
   MEDIA_TYPES,
   makeIndex,
 } from '../oci/manifest.ts';
-import type { Store } from '../oci/store.ts';
 import { type Attachment, bundleManifests, classicLayers, EMPTY_CONFIG } from './formats/attachment.ts';
 
 /** What counted for a release and nothing else, laid out as in a store. The same signatures give the same bytes. */
@@ -51,11 +49,4 @@ export function evidenceOf(subject: Manifest, counted: Attachment[]): Evidence {
     blobs.push(blob(MEDIA_TYPES.empty, EMPTY_CONFIG));
   }
   return { manifests, blobs: sortedOnce(blobs, ({ descriptor }) => descriptor.digest) };
-}
-
-/** Puts evidence into a store of one's own, in place of what its tags held. `verifyRelease` can then read it there. */
-export async function storeEvidence(store: Store, { manifests, blobs }: Evidence): Promise<void> {
-  // Not `putBytes`: a stored blob of the right size may still be damaged, and `putBlob` repairs it.
-  for (const { descriptor, bytes } of blobs) await store.putBlob(descriptor, sourceOf(bytes));
-  for (const { manifest, tag } of manifests) await store.putManifest(manifest, tag);
 }

@@ -20,7 +20,11 @@ function withHome(config: Config | undefined, context: Context): Context {
   return config?.home && !context.home && !envOf(context).SANDSEAL_HOME ? { ...context, home: config.home } : context;
 }
 
-const namesSigners = ({ keys, certificateIdentity, certificateIdentityRegexp }: TrustOptions | ProvenanceOptions) =>
+export const namesSigners = ({
+  keys,
+  certificateIdentity,
+  certificateIdentityRegexp,
+}: TrustOptions | ProvenanceOptions) =>
   Boolean(keys?.length || certificateIdentity?.length || certificateIdentityRegexp);
 
 function namesImage({ image, name }: ImageOptions): boolean {

@@ -1,4 +1,5 @@
 // Checks a Sigstore bundle for any file, as the sigstore-conformance suite asks of a client.
+
 import { createHash } from 'node:crypto';
 import type { Context } from '../io/context.ts';
 import { type Digest, hexOf, isDigest } from '../io/digest.ts';
@@ -7,18 +8,13 @@ import { readSmallFile, statIfExists, streamFile } from '../io/files.ts';
 import { parseJson } from '../io/json.ts';
 import { decodeText } from '../io/text.ts';
 import { describeSigner } from './check.ts';
+import type { HashName } from './keys/hashes.ts';
 import { readPublicKey } from './keys/public-key.ts';
 import type { IdentityOptions, LogOptions } from './options.ts';
 import { type Bundle, MAX_BUNDLE_BYTES, parseBundle } from './sigstore/bundle.ts';
 import { identityCheck } from './sigstore/identity.ts';
 import { hashOf } from './sigstore/signature.ts';
-import {
-  type HashName,
-  type Message,
-  readEvidence,
-  signedByEnvelope,
-  type VerifiedLogEntry,
-} from './sigstore/signed.ts';
+import { type Message, readEvidence, signedByEnvelope, type VerifiedLogEntry } from './sigstore/signed.ts';
 import { parseStatement, subjectsFor } from './sigstore/statement.ts';
 import { loadTrustedRoot } from './sigstore/trusted-root.ts';
 import { verifySigned } from './sigstore/verify.ts';

@@ -10,7 +10,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
-import { readAttachedLock, readAttachments, SBOM_TYPE } from '../../src/build/attachments.ts';
+import { LOCK_TYPE, readAttachments, SBOM_TYPE } from '../../src/build/attachments.ts';
 import { buildImage } from '../../src/build/build.ts';
 import { BuildCache } from '../../src/build/cache.ts';
 import { sha256Hex } from '../../src/io/digest.ts';
@@ -214,7 +214,8 @@ describe('the result', () => {
     });
 
     const store = new FolderStore(output, {});
-    expect(await readAttachedLock(store, json.digest)).toEqual(readFileSync(join(folder.dir, 'image.lock')));
+    const { value: lock } = await readAttachments(store, json.digest, LOCK_TYPE).next();
+    expect(lock.bytes).toEqual(readFileSync(join(folder.dir, 'image.lock')));
     const purls = [];
     for await (const { bytes } of readAttachments(store, json.digest, SBOM_TYPE))
       purls.push(JSON.parse(bytes).components[0].purl);

@@ -6,7 +6,6 @@ import { copyImage, signImage, verifyImage } from '../../src/index.ts';
 import { hexOf } from '../../src/io/digest.ts';
 import { FolderStore } from '../../src/oci/folder-store.ts';
 import { describeBlob, describeManifest } from '../../src/oci/manifest.ts';
-import { storeEvidence } from '../../src/trust/evidence.ts';
 import { attach } from '../../src/trust/formats/attachment.ts';
 import { makePayload, PAYLOAD_TYPE } from '../../src/trust/formats/classic.ts';
 import { verifyRelease } from '../../src/trust/release.ts';
@@ -207,7 +206,8 @@ test("the evidence holds what counted, with no stranger's signature and no repea
   const trust = { name, keys: [alice.pub], tlog: false };
   const { evidence } = await verifyRelease(store, root, trust, {});
   const own = new FolderStore(tempDir(), {});
-  await storeEvidence(own, evidence);
+  for (const { descriptor, bytes } of evidence.blobs) await own.putBlob(descriptor, () => [bytes]);
+  for (const { manifest, tag } of evidence.manifests) await own.putManifest(manifest, tag);
   const again = await verifyRelease(own, root, trust, {});
   expect(again.ignored).toEqual([]);
   expect(again.signatures).toMatchObject([

@@ -1,15 +1,16 @@
 // Lets podman or docker build a Containerfile, and takes only the file system and the run settings from the result.
+
 import { randomBytes } from 'node:crypto';
 import { type EngineKind, runEngine } from '../../engine/engine.ts';
 import { type Context, debug } from '../../io/context.ts';
 import { messageOf, unavailable } from '../../io/errors.ts';
 import { isLoopback } from '../../io/http/proxy.ts';
 import { type RunningProgram, runProgram, startProgram } from '../../io/subprocess.ts';
-import { endOfLog, exportContainer } from '../scripts/build-container.ts';
+import { BuildLog, endOfLog } from '../log.ts';
+import { exportContainer } from '../scripts/build-container.ts';
 import { BUILD_MARK, endRunningStep, removeWorkingContainers, StepImages } from './leftovers.ts';
 import { type RunSettings, settingsOf } from './run-settings.ts';
 
-const LOG_KEPT_CHARACTERS = 16 * 1024;
 const CLEAN_UP_MS = 60_000;
 const GRACE_MS = 15_000;
 
@@ -64,20 +65,13 @@ async function runBuild(build: EngineBuild, name: string, steps: StepImages, con
     ...[...buildArguments].map(([key, value]) => `--build-arg=${key}=${value}`),
   ];
   const program = startBuild(engine, [...args, folder], context);
-  let log = '';
-  const reading = async () => {
-    for await (const chunk of program.stdout) {
-      const text = Buffer.from(chunk).toString();
-      debug(context, text.trimEnd());
-      steps.read(text);
-      log = (log + text).slice(-LOG_KEPT_CHARACTERS);
-    }
-  };
+  const log = new BuildLog();
+  const reading = log.follow(program.stdout, context, (text) => steps.read(text));
   // Stopping the engine cuts its output short; its exit tells what happened.
-  const [{ status, stderr }] = await Promise.all([program.exit, reading().catch(() => {})]);
+  const [{ status, stderr }] = await Promise.all([program.exit, reading.catch(() => {})]);
   context.signal?.throwIfAborted();
   if (status === 0) return;
-  const said = `${endOfLog(log, 15)}\n${endOfLog(stderr, 15)}`.trim();
+  const said = `${endOfLog(log.text, 15)}\n${endOfLog(stderr, 15)}`.trim();
   const hint = /exec format error/i.test(said)
     ? `To run ${platform} programs here, install qemu-user-static and register it with binfmt_misc.`
     : 'Run it with -v for the whole log.';

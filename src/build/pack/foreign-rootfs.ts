@@ -2,10 +2,9 @@
 import type { Context } from '../../io/context.ts';
 import type { ImageManifest, Manifest } from '../../oci/manifest.ts';
 import type { BuildCache } from '../cache.ts';
-import { readText } from '../rootfs/accounts.ts';
 import { normalize } from '../rootfs/normalize.ts';
 import { readRootfs } from '../rootfs/read-rootfs.ts';
-import { FileTree } from '../rootfs/tree.ts';
+import { FileTree, readText } from '../rootfs/tree.ts';
 import { DEFAULT_LAYER_BUDGET } from '../spec.ts';
 import { type ImageSettings, writeImage } from './image.ts';
 import { planLayers } from './layer-plan.ts';

@@ -3,8 +3,7 @@ import { invalid } from '../../io/errors.ts';
 import { type ByteString, toByteString } from '../../io/tar/entry.ts';
 import { FIXED_TIME } from '../format.ts';
 import type { ImageSpec } from '../spec.ts';
-import { contentOf, readSmallContent } from './content.ts';
-import { type FileNode, type FileTree, fileNode, GENERATED } from './tree.ts';
+import { type FileNode, type FileTree, fileNode, readText, rewritten } from './tree.ts';
 
 export const ACCOUNT_FILES = ['etc/passwd', 'etc/group', 'etc/shadow', 'etc/gshadow'] as const;
 export const FIXED_DAY = String(Math.floor(FIXED_TIME / 86_400));
@@ -15,16 +14,6 @@ type User = ImageSpec['user'][number];
 const badAccount = (problem: string, hint: string) => invalid('BAD_ACCOUNT', `image.toml: ${problem}`, { hint });
 
 export const homeOf = (user: User) => user.home ?? `/home/${user.name}`;
-
-export async function readText(tree: FileTree, path: ByteString): Promise<ByteString | undefined> {
-  const content = tree.get(path)?.content;
-  return content && (await readSmallContent(content, path)).toString('latin1');
-}
-
-/** The node with other bytes. It is then ours, whoever shipped it. */
-export function rewritten(node: FileNode, bytes: Uint8Array): FileNode {
-  return { ...node, content: contentOf(bytes), mtime: FIXED_TIME, origin: GENERATED };
-}
 
 export class Accounts {
   readonly #rows = new Map<AccountFile, ByteString[][]>();

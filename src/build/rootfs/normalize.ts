@@ -1,9 +1,9 @@
 // Removes or rewrites what differs between two runs of the same scripts. Shipped and copied files are never touched.
 import type { ByteString } from '../../io/tar/entry.ts';
-import { FIXED_DAY, rewritten } from './accounts.ts';
+import { FIXED_DAY } from './accounts.ts';
 import { readSmallContent } from './content.ts';
 import { normalizeKeystore } from './java-keystore.ts';
-import { type FileNode, type FileTree, fileNode, GENERATED, symlinkNode } from './tree.ts';
+import { type FileNode, type FileTree, fileNode, GENERATED, rewritten, symlinkNode } from './tree.ts';
 
 const REMOVED = [
   /^(var\/)?tmp\//,

@@ -3,7 +3,7 @@
 import { invalid } from '../../io/errors.ts';
 import { type ByteString, fromByteString, type TarHeader } from '../../io/tar/entry.ts';
 import { FIXED_TIME } from '../format.ts';
-import { type Content, contentOf } from './content.ts';
+import { type Content, contentOf, readSmallContent } from './content.ts';
 
 export const MAX_FILES = 2_000_000;
 const MAX_PATH_BYTES = 4096;
@@ -135,4 +135,14 @@ export class FileTree extends Map<ByteString, FileNode> {
       else holdsSomething.add(parentOf(path));
     }
   }
+}
+
+export async function readText(tree: FileTree, path: ByteString): Promise<ByteString | undefined> {
+  const content = tree.get(path)?.content;
+  return content && (await readSmallContent(content, path)).toString('latin1');
+}
+
+/** The node with other bytes. It is then ours, whoever shipped it. */
+export function rewritten(node: FileNode, bytes: Uint8Array): FileNode {
+  return { ...node, content: contentOf(bytes), mtime: FIXED_TIME, origin: GENERATED };
 }

@@ -1,18 +1,19 @@
 // The container that maintainer scripts and steps run in. It has no network and no folder of the host, and both engines
 // are told everything that they would otherwise decide differently.
+
 import { randomBytes } from 'node:crypto';
 import { PassThrough } from 'node:stream';
 import { Container } from '../../engine/container.ts';
 import { type EngineKind, runEngine, streamEngine } from '../../engine/engine.ts';
-import { type Context, debug, warn } from '../../io/context.ts';
+import { type Context, warn } from '../../io/context.ts';
 import { messageOf, unavailable } from '../../io/errors.ts';
 import { writeFileAtomic } from '../../io/files.ts';
 import type { Bytes } from '../../io/streams.ts';
 import { runProgram } from '../../io/subprocess.ts';
 import { hostPlatform, parsePlatform } from '../../oci/platform.ts';
 import { FIXED_TIME } from '../format.ts';
+import { BuildLog, endOfLog } from '../log.ts';
 
-const LOG_KEPT_CHARACTERS = 16 * 1024;
 const CLEAN_UP_MS = 60_000;
 const CAPABILITIES = 'AUDIT_WRITE CHOWN DAC_OVERRIDE FOWNER FSETID KILL SETFCAP SETGID SETUID SYS_CHROOT'.split(' ');
 
@@ -65,14 +66,10 @@ export class BuildContainer {
 
   async run(argv: string[], input?: Bytes): Promise<Run> {
     const { stdout, exit } = await this.#container.exec(isolated(argv, '2>&1'), { input });
-    let log = '';
-    for await (const chunk of stdout) {
-      const text = Buffer.from(chunk).toString();
-      debug(this.#context, text.trimEnd());
-      log = (log + text).slice(-LOG_KEPT_CHARACTERS);
-    }
+    const log = new BuildLog();
+    await log.follow(stdout, this.#context);
     const { status, stderr } = await exit;
-    return { status, log: log + stderr };
+    return { status, log: log.text + stderr };
   }
 
   /** For our own housekeeping, where a failure is not the spec's fault. */
@@ -98,8 +95,6 @@ export async function exportContainer(engine: EngineKind, name: string, tarFile:
   if (engine === 'podman') await runEngine(engine, ['export', `--output=${tarFile}`, name], {}, context);
   else await writeFileAtomic(tarFile, streamEngine(engine, ['export', name], context), { durable: false });
 }
-
-export const endOfLog = (log: string, lines = 25) => log.trimEnd().split('\n').slice(-lines).join('\n');
 
 function housekeepingFailure(purpose: string, log: string) {
   return unavailable('ENGINE_FAILED', `cannot ${purpose} in the build container:\n${endOfLog(log, 10)}`, {

@@ -1,12 +1,14 @@
 // Has the image's own dpkg install the packages.
+
 import { type Context, step } from '../../io/context.ts';
 import { invalid } from '../../io/errors.ts';
 import { streamFile } from '../../io/files.ts';
 import { type TarInput, writeTar } from '../../io/tar/write.ts';
 import { countOf } from '../../io/text.ts';
 import { FIXED_TIME } from '../format.ts';
+import { endOfLog } from '../log.ts';
 import type { UnpackedPackage } from '../unpack.ts';
-import { type BuildContainer, endOfLog, type Run } from './build-container.ts';
+import type { BuildContainer, Run } from './build-container.ts';
 import type { InstallOrder } from './install-order.ts';
 
 export const WORK_FOLDER = '.sandseal';

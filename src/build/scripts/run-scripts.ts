@@ -1,4 +1,5 @@
 // The file system of an image with `scripts = true`.
+
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import type { EngineKind } from '../../engine/engine.ts';
@@ -8,6 +9,7 @@ import { writeFileAtomic } from '../../io/files.ts';
 import { batched } from '../../io/streams.ts';
 import type { ByteString } from '../../io/tar/entry.ts';
 import { FIXED_TIME } from '../format.ts';
+import { endOfLog } from '../log.ts';
 import { entriesOf } from '../pack/layers.ts';
 import { tarOf } from '../pack/packer.ts';
 import { ACCOUNT_FILES } from '../rootfs/accounts.ts';
@@ -20,7 +22,7 @@ import { directoryNode, type FileNode, FileTree, FROM_SPEC, fileNode, symlinkNod
 import { addBasics } from '../rootfs/unconfigured.ts';
 import type { ImageSource } from '../spec.ts';
 import type { UnpackedPackage } from '../unpack.ts';
-import { type BuildContainer, endOfLog, withBuildContainer } from './build-container.ts';
+import { type BuildContainer, withBuildContainer } from './build-container.ts';
 import { installPackages, WORK_FOLDER } from './dpkg.ts';
 import { installOrder } from './install-order.ts';
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { countOf, formatBytes } from '../../io/text.ts';
 import { type SanitizedDocument, type SanitizeOptions, sanitizeDocuments } from '../../sanitize/sanitize.ts';
-import { action, reportFailure } from '../action.ts';
+import { action, errorJson, reportFailure } from '../action.ts';
 import { examples, wholeNumber } from '../flags.ts';
 import { addImageFlags, imageOptions, type TrustFlags } from '../trust-flags.ts';
 
@@ -12,11 +12,8 @@ Formats, found from the content:
   PDF, Word, Excel, PowerPoint, ODF, RTF, plain text, EPUB, HWP, HWPX,
   SVG, PNG, JPEG, GIF, BMP, TIFF, PNM`;
 
-function toJson(document: SanitizedDocument) {
-  if (document.ok) return document;
-  const { kind, code, message, hint } = document.error;
-  return { ...document, error: { kind, code, message, hint } };
-}
+const toJson = (document: SanitizedDocument) =>
+  document.ok ? document : { ...document, error: errorJson(document.error) };
 
 export function define(command: Command): void {
   command

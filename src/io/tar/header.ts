@@ -10,7 +10,7 @@ import {
   XATTR_PREFIX,
 } from './entry.ts';
 
-export const MAX_EXTENSION_BYTES = 1024 * 1024;
+const MAX_EXTENSION_BYTES = 1024 * 1024;
 const MAX_EXTENSIONS_PER_ENTRY = 8;
 
 export interface ParsedTarHeader extends TarHeader {
@@ -25,8 +25,7 @@ const TYPES = new Map<string, TarType>([
   ['7', 'file'],
 ]);
 
-export const badTar = (source: string, problem: string) =>
-  invalid('BAD_TAR', `${source} is not a valid tar: ${problem}`);
+const badTar = (source: string, problem: string) => invalid('BAD_TAR', `${source} is not a valid tar: ${problem}`);
 
 function textField(block: Buffer, offset: number, width: number): ByteString {
   const end = block.indexOf(0, offset);

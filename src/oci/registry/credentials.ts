@@ -1,7 +1,6 @@
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { type Context, debug, envOf, warn } from '../../io/context.ts';
+import { type Context, debug, envOf, userHome, warn } from '../../io/context.ts';
 import { hasCode, invalid, messageOf } from '../../io/errors.ts';
 import { readTextFile } from '../../io/files.ts';
 import { runProgram } from '../../io/subprocess.ts';
@@ -38,7 +37,7 @@ function parseQuietly<Schema extends v.GenericSchema>(
 function authFiles(context: Context): string[] {
   const env = envOf(context);
   if (env.REGISTRY_AUTH_FILE) return [env.REGISTRY_AUTH_FILE];
-  const home = env.HOME || homedir();
+  const home = userHome(context);
   return [
     env.XDG_RUNTIME_DIR
       ? join(env.XDG_RUNTIME_DIR, 'containers/auth.json')

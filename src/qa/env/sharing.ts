@@ -1,7 +1,7 @@
 // What of the host an environment may see. Nothing is shared unless it is asked for.
-import { homedir, hostname } from 'node:os';
+import { hostname } from 'node:os';
 import { basename, join, resolve } from 'node:path';
-import { type Context, envOf, warn } from '../../io/context.ts';
+import { type Context, envOf, userHome, warn } from '../../io/context.ts';
 import { invalid } from '../../io/errors.ts';
 import { statIfExists } from '../../io/files.ts';
 
@@ -33,7 +33,7 @@ export async function x11Flags(isDryRun: boolean | undefined, context: Context):
     if (!isDryRun) throw invalid('NO_DISPLAY', problem, { hint: 'Run it in a desktop session, with X11 or Xwayland.' });
     warn(context, problem);
   }
-  const cookie = env.XAUTHORITY || join(env.HOME || homedir(), '.Xauthority');
+  const cookie = env.XAUTHORITY || join(userHome(context), '.Xauthority');
   const login = (await statIfExists(cookie))
     ? [
         await bindFlag(cookie, '/tmp/.Xauthority', 'ro'),

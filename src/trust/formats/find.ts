@@ -9,7 +9,7 @@ import { type ReadableStore, readManifest } from '../../oci/store.ts';
 import { FORMATS, type Format, PREDICATE_HINT } from './attachment.ts';
 import { isBundleType, SIGN_PREDICATE } from './bundle.ts';
 
-export const MAX_CLASSIC_LAYERS = 1024;
+const MAX_CLASSIC_LAYERS = 1024;
 export const PARALLEL_READS = 8;
 
 /** A layer to read, or why something that may have been one is passed over. */

@@ -3,11 +3,11 @@ import { type Context, envOf } from '../../io/context.ts';
 import { type Digest, digestOf } from '../../io/digest.ts';
 import { invalid, messageOf } from '../../io/errors.ts';
 import { readTextFile } from '../../io/files.ts';
+import { HASH_OF_CURVE } from './hashes.ts';
 
 const ENV_SCHEME = 'env://';
 const MAX_KEY_BYTES = 64 * 1024;
 const MIN_RSA_BITS = 2048;
-const CURVE_HASHES: Record<string, string> = { prime256v1: 'sha256', secp384r1: 'sha384', secp521r1: 'sha512' };
 
 export interface PublicKey {
   /** The SHA-256 of the canonical SPKI: one key has one id, however it was encoded. */
@@ -18,13 +18,8 @@ export interface PublicKey {
   label: string;
 }
 
-/** The hash that Sigstore pairs with an ECDSA key's curve; SHA-256 for other keys. */
-export function pairedHash(key: KeyObject): string {
-  return CURVE_HASHES[key.asymmetricKeyDetails?.namedCurve ?? ''] ?? 'sha256';
-}
-
 function isSupported({ asymmetricKeyType: type, asymmetricKeyDetails: details }: KeyObject): boolean {
-  if (type === 'ec') return (details?.namedCurve ?? '') in CURVE_HASHES;
+  if (type === 'ec') return (details?.namedCurve ?? '') in HASH_OF_CURVE;
   if (type === 'rsa') return (details?.modulusLength ?? 0) >= MIN_RSA_BITS && (details?.publicExponent ?? 0n) > 1n;
   return type === 'ed25519';
 }

@@ -1,10 +1,12 @@
 // Chooses one key among the plugged-in tokens, and signs with it.
+
 import { createHash } from 'node:crypto';
 import { type Context, envOf, step, warn } from '../../io/context.ts';
 import type { Digest } from '../../io/digest.ts';
 import { hasCode, invalid, messageOf, unavailable } from '../../io/errors.ts';
 import { readTextFile } from '../../io/files.ts';
 import type { TokenOptions } from '../signing/options.ts';
+import { DIGEST_INFO } from './hashes.ts';
 import { findModule } from './pkcs11-module.ts';
 import {
   listObjects,
@@ -24,8 +26,6 @@ import type { Signer } from './signer.ts';
 const SIGNING_SLOT_ID = '02';
 const MAX_PIN_BYTES = 1024;
 const TOKEN_ATTRIBUTES = ['token', 'serial', 'manufacturer', 'model', 'slot-id', 'slot-description'] as const;
-/** What PKCS #1 puts before a SHA-256 hash. Every token can pad and sign; not every one can hash. */
-const SHA256_DIGEST_INFO = Buffer.from('3031300d060960864801650304020105000420', 'hex');
 
 interface TokenKey {
   token: Token;
@@ -131,8 +131,9 @@ async function readPin({ token, uri }: TokenKey, context: Context): Promise<stri
 function mechanismFor({ key }: PublicKey, data: Uint8Array, hash: string): [string[], Uint8Array] {
   if (key.asymmetricKeyType === 'ed25519') return [['--mechanism', 'EDDSA'], data];
   const digest = createHash(hash).update(data).digest();
+  // Every token can pad and sign; not every one can hash.
   if (key.asymmetricKeyType === 'rsa')
-    return [['--mechanism', 'RSA-PKCS'], Buffer.concat([SHA256_DIGEST_INFO, digest])];
+    return [['--mechanism', 'RSA-PKCS'], Buffer.from(DIGEST_INFO.sha256 + digest.toString('hex'), 'hex')];
   return [['--mechanism', 'ECDSA', '--signature-format', 'openssl'], digest];
 }
 

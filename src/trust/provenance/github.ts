@@ -19,7 +19,7 @@ function workflowOf({ repository, workflow }: CertificateClaims): string | undef
   return workflow.slice(prefix.length).replace(/(\.ya?ml)@.*$/s, '$1');
 }
 
-export function certifiedSource(claims: CertificateClaims): SourceClaims {
+function certifiedSource(claims: CertificateClaims): SourceClaims {
   return { repository: claims.repository, ref: claims.ref, commit: claims.commit, workflow: workflowOf(claims) };
 }
 

@@ -1,12 +1,13 @@
 // One signer, asked once for consent and for a password or PIN, who then signs any number of things.
+
 import { type Context, warn } from '../../io/context.ts';
 import { invalid, refused } from '../../io/errors.ts';
 import { type Attachment, FORMATS, type Format } from '../formats/attachment.ts';
 import { makeSignStatement } from '../formats/bundle.ts';
 import type { Claim } from '../formats/claim.ts';
 import { ENVELOPE_TYPE, makePayload, PAYLOAD_TYPE } from '../formats/classic.ts';
+import { pairedHash } from '../keys/hashes.ts';
 import { openKey } from '../keys/open-key.ts';
-import { pairedHash } from '../keys/public-key.ts';
 import type { Signer } from '../keys/signer.ts';
 import { CLASSIC_ANNOTATIONS } from '../sigstore/classic.ts';
 import { signatureMatches } from '../sigstore/signature.ts';

@@ -1,9 +1,11 @@
 // Reads a Sigstore bundle, versions 0.1 to 0.3.
+
 import { X509Certificate } from 'node:crypto';
 import * as v from 'valibot';
 import { validate } from '../../io/validate.ts';
+import type { HashName } from '../keys/hashes.ts';
 import { Base64, Count, HashOutput, listOf } from './protobuf-json.ts';
-import { type Envelope, EnvelopeSchema, type HashName, type LogEntry, readEvidence, type Signed } from './signed.ts';
+import { type Envelope, EnvelopeSchema, type LogEntry, readEvidence, type Signed } from './signed.ts';
 
 export const MAX_BUNDLE_BYTES = 16 * 1024 * 1024;
 const MAX_LISTED = 32;

@@ -1,12 +1,14 @@
 // A log entry proves nothing unless it is about this very signature, by this very signer.
+
 import { createPublicKey, type KeyObject, X509Certificate } from 'node:crypto';
 import * as v from 'valibot';
 import { sha256Hex } from '../../io/digest.ts';
 import { parseJson } from '../../io/json.ts';
 import { validate } from '../../io/validate.ts';
+import type { HashName } from '../keys/hashes.ts';
 import { Base64, HASH_NAMES, HashOutput } from './protobuf-json.ts';
 import { hashOf } from './signature.ts';
-import { type HashName, type LogEntry, readEvidence, type Signed } from './signed.ts';
+import { type LogEntry, readEvidence, type Signed } from './signed.ts';
 
 /** What an entry records. Each kind has its signer and, between the other fields, pins the signature and content. */
 interface Recorded {

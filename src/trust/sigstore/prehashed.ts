@@ -1,16 +1,11 @@
 // Checks a signature against a hash alone, which Node cannot: it insists on hashing the message itself.
+
 import { type KeyObject, publicDecrypt } from 'node:crypto';
 import { ed25519ph } from '@noble/curves/ed25519.js';
 import { p256, p384, p521 } from '@noble/curves/nist.js';
-import type { HashName } from './signed.ts';
+import { DIGEST_INFO, type HashName } from '../keys/hashes.ts';
 
 const CURVES = { 'P-256': p256, 'P-384': p384, 'P-521': p521 };
-/** The DER that names the hash inside a PKCS #1 v1.5 signature (RFC 8017, section 9.2). */
-const DIGEST_INFO: Record<HashName, string> = {
-  sha256: '3031300d060960864801650304020105000420',
-  sha384: '3041300d060960864801650304020205000430',
-  sha512: '3051300d060960864801650304020305000440',
-};
 
 export function signsHash(key: KeyObject, algorithm: HashName, hash: Buffer, signature: Buffer): boolean {
   try {

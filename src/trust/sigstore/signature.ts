@@ -1,13 +1,10 @@
 import { createHash, type KeyObject, verify } from 'node:crypto';
-import type { HashName, Message } from './signed.ts';
-
-const HASH_OF_CURVE: Record<string, HashName> = { secp384r1: 'sha384', secp521r1: 'sha512' };
+import { type HashName, pairedHash } from '../keys/hashes.ts';
+import type { Message } from './signed.ts';
 
 /** cosign 2 hashes with SHA-256 whatever the curve; cosign 3 takes the hash that suits it. */
 function hashesFor(key: KeyObject): (HashName | null)[] {
-  if (key.asymmetricKeyType === 'ed25519') return [null];
-  const suited = HASH_OF_CURVE[key.asymmetricKeyDetails?.namedCurve ?? ''];
-  return suited ? ['sha256', suited] : ['sha256'];
+  return key.asymmetricKeyType === 'ed25519' ? [null] : [...new Set(['sha256' as const, pairedHash(key)])];
 }
 
 export function hashOf(message: Message, algorithm: HashName): Buffer | undefined {

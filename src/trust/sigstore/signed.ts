@@ -1,10 +1,10 @@
 // What a Sigstore bundle and cosign's classic form have in common. Both are read into it, and it alone is verified.
+
 import type { KeyObject } from 'node:crypto';
 import * as v from 'valibot';
 import { messageOf, refused } from '../../io/errors.ts';
+import type { HashName } from '../keys/hashes.ts';
 import { Base64 } from './protobuf-json.ts';
-
-export type HashName = 'sha256' | 'sha384' | 'sha512';
 
 /** The signed bytes or, where they are large or not at hand, their hash. */
 export type Message = { bytes: Buffer } | { algorithm: HashName; hash: Buffer };

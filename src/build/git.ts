@@ -1,7 +1,9 @@
+// What the checkout around an image's folder says about it.
 import type { Context } from '../io/context.ts';
 import { findProgram, runProgram } from '../io/subprocess.ts';
 import { COMMIT, LOCK_FILE } from './lock-file.ts';
 
+const MAX_TAG_LENGTH = 128;
 const ALL_BUT_THE_LOCK = ['--', '.', `:(exclude)${LOCK_FILE}`];
 
 /** Undefined where git is missing or fails, as outside a checkout. */
@@ -29,4 +31,11 @@ export async function differsFromCommit(dir: string, commit: string, context: Co
 /** The whole hash of a revision such as `HEAD`, a tag or a short hash. Undefined where git does not know it. */
 export function resolveCommit(dir: string, revision: string, context: Context): Promise<string | undefined> {
   return git(dir, ['rev-parse', '--verify', '--quiet', '--end-of-options', `${revision}^{commit}`], context);
+}
+
+/** `YYYYMMDD-<git describe>`, with the snapshot's day. Outside a git checkout, the day alone. */
+export async function defaultTag(dir: string, date: string, context: Context): Promise<string> {
+  const day = date.slice(0, 10).replaceAll('-', '');
+  const version = await git(dir, ['describe', '--tags', '--long', '--always'], context);
+  return version ? `${day}-${version.replace(/[^\w.-]/g, '_')}`.slice(0, MAX_TAG_LENGTH) : day;
 }
