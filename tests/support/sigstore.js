@@ -129,8 +129,6 @@ export async function startSigstore({ certificateLog = true } = {}) {
   const ctlog = await initializeCTLog(newPair());
   const ca = await initializeCA(newPair(), certificateLog ? ctlog : undefined);
   const tsa = await initializeTSA(newPair());
-  // sigstore-js reads a fraction of a second only if it has three digits, and the mock's does not always.
-  tsa.getCurrentTime = () => new Date(new Date().setMilliseconds(111));
   const handlers = [fulcioHandler(ca), tsaHandler(tsa)];
   const server = await serve(async (request, response) => {
     const answer = await handlers.find(({ path }) => path === request.url)?.fn(request.body.toString());
@@ -159,6 +157,7 @@ export async function startSigstore({ certificateLog = true } = {}) {
     log,
     addLog,
     trustedRoot,
+    tsa,
     timestampUrl,
     fulcioUrl: server.url,
     requests: server.requests,

@@ -1,5 +1,8 @@
+import { createHash } from 'node:crypto';
 import { afterAll, describe, expect, test } from 'vitest';
 import { signImage, verifyImage } from '../../src/index.ts';
+import { verifyTimestamps } from '../../src/trust/sigstore/certificate.ts';
+import { readTrustedRoot } from '../../src/trust/sigstore/trusted-root.ts';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
 import { sendJson, serve } from '../support/server.js';
@@ -205,6 +208,22 @@ describe('keyless', () => {
     await expect(sign({ ...as(ci), tlog: false })).rejects.toMatchObject({ code: 'TIMESTAMP_NEEDED' });
     await sign({ ...as(ci), tlog: false, timestampUrl: sigstore.timestampUrl });
     expect((await verify(trusting({ certificateIdentity: [ci], tlog: false }))).signatures).toHaveLength(2);
+  });
+
+  test.each([0, 500, 120, 123])('a timestamp %i ms into a second is read', async (milliseconds) => {
+    const own = await startSigstore();
+    const time = new Date(Date.now() + 2000);
+    time.setMilliseconds(milliseconds);
+    own.tsa.getCurrentTime = () => time;
+    const stamp = await own.tsa.timestamp({
+      artifactHash: createHash('sha256').update('signature').digest(),
+      hashAlgorithmOID: '2.16.840.1.101.3.4.2.1',
+      nonce: 1,
+      policyOID: '1.2.3',
+      certReq: true,
+    });
+    const signed = { signature: Buffer.from('signature'), timestamps: [stamp] };
+    expect(verifyTimestamps(signed, await readTrustedRoot(own.trustedRoot))).toEqual([time]);
   });
 
   test('a missing or unreadable token is bad usage, and is not quoted', async () => {

@@ -1,18 +1,33 @@
 // Short-lived certificates from Fulcio, and the timestamps that show they were used in time.
+
 import type { KeyObject } from 'node:crypto';
-import { RFC3161Timestamp, X509Certificate } from '@sigstore/core';
+import { ASN1Obj, RFC3161Timestamp, X509Certificate } from '@sigstore/core';
 import { verifyCertificate } from '@sigstore/verify/dist/key/index.js';
 import { getTSATimestamp } from '@sigstore/verify/dist/timestamp/index.js';
 import { refused } from '../../io/errors.ts';
+import { parseTime } from '../formats/claim.ts';
 import { refuseOnFailure } from './refusal.ts';
 import type { CertificateClaims, Signed, VerifiedSigner } from './signed.ts';
 import type { TrustedAuthority, TrustedRoot } from './trusted-root.ts';
 
 const FULCIO_OID = '1.3.6.1.4.1.57264.1';
+const GEN_TIME_FIELD = 4;
 const FIRST_DER_ENCODED_CLAIM = 8;
 
 function withParsedChain({ certificates, ...authority }: TrustedAuthority) {
   return { ...authority, certChain: certificates.map((der) => X509Certificate.parse(Buffer.from(der))) };
+}
+
+/** RFC 3161 allows any fraction of a second, and sigstore-js reads only one of three digits. */
+class Timestamp extends RFC3161Timestamp {
+  override get signingTime(): Date {
+    const text = this.tstInfo.root.subs[GEN_TIME_FIELD]?.value.toString('latin1') ?? '';
+    const [, year, month, day, hour, minute, second] =
+      /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d(?:\.\d+)?)Z$/.exec(text) ?? [];
+    const time = year && parseTime(`${year}-${month}-${day}T${hour}:${minute}:${second}Z`);
+    if (!time) throw new Error('its time cannot be read');
+    return new Date(time);
+  }
 }
 
 /** The times at which trusted authorities saw the signature. One that does not verify refuses it. */
@@ -22,7 +37,7 @@ export function verifyTimestamps({ timestamps, signature, envelopeBytes }: Signe
   return refuseOnFailure('BAD_TIMESTAMP', 'the signed timestamp does not verify', () => {
     const authorities = root.timestampAuthorities.map(withParsedChain);
     return timestamps.map(
-      (der) => getTSATimestamp(RFC3161Timestamp.parse(Buffer.from(der)), stamped, authorities).timestamp,
+      (der) => getTSATimestamp(new Timestamp(ASN1Obj.parseBuffer(Buffer.from(der))), stamped, authorities).timestamp,
     );
   });
 }
