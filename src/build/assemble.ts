@@ -3,7 +3,7 @@ import type { EngineKind } from '../engine/engine.ts';
 import { type Context, step } from '../io/context.ts';
 import type { BuildCache } from './cache.ts';
 import type { LayerPlan } from './pack/layer-plan.ts';
-import { splitIntoLayers } from './pack/layers.ts';
+import { type Layer, splitIntoLayers } from './pack/layers.ts';
 import { type PackedLayer, packLayers } from './pack/packer.ts';
 import { Accounts } from './rootfs/accounts.ts';
 import { exclusionTest, type PathTest } from './rootfs/exclude.ts';
@@ -11,7 +11,7 @@ import { packageTree } from './rootfs/package-tree.ts';
 import { addSpecFiles, type Download } from './rootfs/spec-files.ts';
 import { FileTree, FROM_SPEC, GENERATED } from './rootfs/tree.ts';
 import { addBasics, addDpkgDatabase } from './rootfs/unconfigured.ts';
-import { runScripts } from './scripts/run-scripts.ts';
+import { runScripts, type ScriptedBuild } from './scripts/run-scripts.ts';
 import type { ImageSource } from './spec.ts';
 import type { UnpackedPackage } from './unpack.ts';
 
@@ -31,26 +31,26 @@ function withoutExcluded(tree: FileTree, isExcluded: PathTest): FileTree {
   return kept;
 }
 
-/** Scripts use one core and change few shipped files, so the other cores compress the packages' layers meanwhile. */
-async function whilePacking<T>(
-  tree: FileTree,
-  plan: LayerPlan,
+/** Scripts use one core and change few shipped files, so the other cores compress the `early` layers meanwhile. */
+async function withScripts(
+  build: ScriptedBuild,
+  early: Layer[],
+  pack: (tree: FileTree) => Promise<PackedLayer[]>,
   cache: BuildCache,
   context: Context,
-  work: () => Promise<T>,
-) {
+): Promise<PackedLayer[]> {
   const stop = new AbortController();
   const signal = AbortSignal.any([stop.signal, ...(context.signal ? [context.signal] : [])]);
-  const layers = splitIntoLayers(tree, plan).filter(({ name }) => name !== GENERATED);
-  // It only fills the cache. A failure that matters comes again in the real packing.
-  const packing = packLayers(layers, cache, { ...context, signal, onProgress: undefined }).catch(() => {});
+  let packedEarly: Promise<unknown> = Promise.resolve();
+  const onIdle = () => {
+    // It only fills the cache. A failure that matters comes again in the real packing.
+    packedEarly = packLayers(early, cache, { ...context, signal, onProgress: undefined }).catch(() => {});
+  };
   try {
-    return await work();
-  } catch (error) {
-    stop.abort();
-    throw error;
+    return await runScripts(build, { onIdle, pack: (tree) => packedEarly.then(() => pack(tree)) }, context);
   } finally {
-    await packing;
+    stop.abort();
+    await packedEarly;
   }
 }
 
@@ -69,15 +69,16 @@ export async function assembleLayers(
   const { source, packages, plan, engine } = ingredients;
   const shipped = packageTree(packages);
   const isExcluded = exclusionTest(source.spec.debian.exclude, shipped);
-  const whole = engine
-    ? await whilePacking(withoutExcluded(shipped, isExcluded), plan, cache, context, () =>
-        runScripts({ ...ingredients, engine, shipped, isExcluded, scratch: cache.scratch }, context),
-      )
-    : await withoutScripts(shipped, ingredients);
-  const tree = withoutExcluded(whole, isExcluded);
-  // An engine would find out only when the image is run.
-  (await Accounts.read(tree)).ownerOf(source.spec.config.user);
+  const pack = async (whole: FileTree) => {
+    const tree = withoutExcluded(whole, isExcluded);
+    // An engine would find out only when the image is run.
+    (await Accounts.read(tree)).ownerOf(source.spec.config.user);
+    step(context, 'Packing layers');
+    return packLayers(splitIntoLayers(tree, plan), cache, context);
+  };
+  if (!engine) return pack(await withoutScripts(shipped, ingredients));
 
-  step(context, 'Packing layers');
-  return packLayers(splitIntoLayers(tree, plan), cache, context);
+  const early = splitIntoLayers(withoutExcluded(shipped, isExcluded), plan).filter(({ name }) => name !== GENERATED);
+  const build = { ...ingredients, engine, shipped, isExcluded, scratch: cache.scratch };
+  return withScripts(build, early, pack, cache, context);
 }

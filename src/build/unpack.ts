@@ -1,14 +1,14 @@
 // Decompresses each package once, into the build cache, and lists its files by where their bytes lie in that tar.
+
 import { stat } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import * as v from 'valibot';
 import { parseParagraph } from '../debian/control.ts';
 import { readDeb } from '../debian/deb.ts';
 import { type Context, step } from '../io/context.ts';
+import { decompressToFile } from '../io/decompress-file.ts';
 import { hasCode, invalid, SandsealError } from '../io/errors.ts';
-import { writeFileAtomic } from '../io/files.ts';
 import { mapParallel } from '../io/parallel.ts';
-import { batched, limitBytes } from '../io/streams.ts';
 import { countOf } from '../io/text.ts';
 import { type BuildCache, markUsed } from './cache.ts';
 import type { LockedPackage } from './lock-file.ts';
@@ -20,8 +20,6 @@ import { badPath, headerOf } from './rootfs/tree.ts';
 /** The most that the ar format of a package can describe. */
 const MAX_UNPACKED_BYTES = 9_999_999_999;
 const MAX_PARALLEL = 6;
-/** xz hands over 8 KiB at a time, and writing each piece costs a third of what decoding it did. */
-const WRITE_BYTES = 1024 * 1024;
 
 interface PlainTar {
   file: string;
@@ -93,10 +91,9 @@ async function fromCache(locked: LockedPackage, cache: BuildCache, context: Cont
 
 async function fromDeb(locked: LockedPackage, file: string, cache: BuildCache, context: Context) {
   const source = `the package ${locked.name}`;
-  const deb = await readDeb(file, source, context);
+  const deb = await readDeb(file, source);
   for (const part of ['control', 'data'] as const) {
-    const tar = limitBytes(batched(deb[part](), WRITE_BYTES), MAX_UNPACKED_BYTES, `${source}, unpacked,`);
-    await writeFileAtomic(tarPath(cache, locked, part), tar, { durable: false });
+    await decompressToFile(deb[part], tarPath(cache, locked, part), MAX_UNPACKED_BYTES, context);
   }
   const unpacked = await readUnpacked(locked, cache, context);
   await cache.remember({ package: locked.sha256 }, fingerprint(unpacked));

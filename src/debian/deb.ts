@@ -1,9 +1,8 @@
 // A .deb is an ar archive of `debian-binary`, `control.tar[.*]` and `data.tar[.*]`, in this order.
+
 import { type FileHandle, open } from 'node:fs/promises';
-import type { Context } from '../io/context.ts';
-import { decompress } from '../io/decompress.ts';
+import type { FilePart } from '../io/decompress-file.ts';
 import { invalid } from '../io/errors.ts';
-import { streamFile } from '../io/files.ts';
 
 const MAGIC = '!<arch>\n';
 const HEADER_BYTES = 60;
@@ -15,10 +14,10 @@ interface Member {
   size: number;
 }
 
-/** Each part is a plain tar, decompressed as it is read. */
+/** Where its two tars lie. Each may be compressed. */
 export interface Deb {
-  control(): AsyncGenerator<Uint8Array>;
-  data(): AsyncGenerator<Uint8Array>;
+  control: FilePart;
+  data: FilePart;
 }
 
 const badDeb = (source: string, problem: string) => invalid('BAD_DEB', `${source} is not a Debian package: ${problem}`);
@@ -52,15 +51,15 @@ async function listMembers(file: FileHandle, source: string): Promise<Member[]> 
 }
 
 /** `source` names the package in errors. */
-export async function readDeb(path: string, source: string, context: Context): Promise<Deb> {
+export async function readDeb(path: string, source: string): Promise<Deb> {
   const file = await open(path);
   const [control, data] = await listMembers(file, source).finally(() => file.close());
-  const reader = (member: Member | undefined, stem: string) => {
+  const partOf = (member: Member | undefined, stem: string) => {
     if (!member?.name.startsWith(stem)) throw badDeb(source, `${stem} is missing`);
     if (!['', '.gz', '.xz', '.zst'].includes(member.name.slice(stem.length))) {
       throw invalid('BAD_DEB', `${source} holds ${member.name}, but only gzip, xz and zstd can be read`);
     }
-    return () => decompress(streamFile(path, member.offset, member.size), `${member.name} of ${source}`, context);
+    return { ...member, file: path, name: `${member.name} of ${source}` };
   };
-  return { control: reader(control, 'control.tar'), data: reader(data, 'data.tar') };
+  return { control: partOf(control, 'control.tar'), data: partOf(data, 'data.tar') };
 }

@@ -38,6 +38,9 @@ async function* unzstd(bytes: Bytes): AsyncGenerator<Uint8Array> {
 
 const DECODERS = { gzip: gunzip, zstd: unzstd, none: (bytes: Bytes) => bytes };
 
+export const badCompression = (source: string, compression: Compression, cause: unknown) =>
+  invalid('BAD_COMPRESSION', `${source} is damaged ${compression} data: ${messageOf(cause)}`, { cause });
+
 /** Decodes by the first bytes, whatever the name says. Damage is an error with the code `BAD_COMPRESSION`. */
 export async function* decompress(bytes: Bytes, source: string, context: Context = {}): AsyncGenerator<Uint8Array> {
   let upstreamFailure: unknown;
@@ -69,10 +72,7 @@ export async function* decompress(bytes: Bytes, source: string, context: Context
     if (upstreamFailure) throw upstreamFailure;
   } catch (cause) {
     context.signal?.throwIfAborted();
-    throw (
-      upstreamFailure ??
-      invalid('BAD_COMPRESSION', `${source} is damaged ${compression} data: ${messageOf(cause)}`, { cause })
-    );
+    throw upstreamFailure ?? badCompression(source, compression, cause);
   } finally {
     await input.return();
   }

@@ -89,19 +89,18 @@ export interface WriteOptions {
   durable?: boolean;
 }
 
-/** Writes beside `path`, then renames: readers see the old file or the new one, never a part. */
-export async function writeFileAtomic(
+/** Lets `fill` write a file beside `path`, then renames it: readers see the old file or the new one, never a part. */
+export async function replaceFile(
   path: string,
-  content: string | Uint8Array | Bytes,
+  fill: (file: FileHandle) => Promise<void>,
   { mode = 0o666, durable = true }: WriteOptions = {},
 ): Promise<void> {
   await mkdir(dirname(path), { recursive: true });
   const temporary = temporarySibling(path);
-  const bytes = typeof content === 'string' ? Buffer.from(content) : content;
   const file = await open(temporary, 'wx', mode);
   try {
     try {
-      await writeAll(file, bytes instanceof Uint8Array ? [bytes] : bytes);
+      await fill(file);
       if (durable) await file.sync();
     } finally {
       await file.close();
@@ -111,6 +110,15 @@ export async function writeFileAtomic(
     await rm(temporary, { force: true });
     throw error;
   }
+}
+
+export function writeFileAtomic(
+  path: string,
+  content: string | Uint8Array | Bytes,
+  options?: WriteOptions,
+): Promise<void> {
+  const bytes = typeof content === 'string' ? Buffer.from(content) : content;
+  return replaceFile(path, (file) => writeAll(file, bytes instanceof Uint8Array ? [bytes] : bytes), options);
 }
 
 /** Runs `work` with a private, empty folder below `parent`, and removes the folder afterwards. */

@@ -1,7 +1,7 @@
-import { spawn } from 'node:child_process';
+import { type StdioOptions, spawn } from 'node:child_process';
 import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, isAbsolute, join } from 'node:path';
-import type { Readable } from 'node:stream';
+import type { Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { type Context, debug, envOf } from './context.ts';
 import { hasCode, messageOf, unavailable } from './errors.ts';
@@ -14,11 +14,15 @@ const KILL_GRACE_MS = 5000;
 export interface ProgramOptions {
   /** If this stream fails, the program is killed rather than shown an early end of input. */
   input?: Bytes;
+  /** Give it `input` as descriptor 3, in place of its standard input. */
+  inputBeside?: boolean;
   /** Added to the context's environment. Secrets go here, never in the arguments. */
   env?: Record<string, string | undefined>;
   cwd?: string;
   /** Share our standard streams with the program. Its `stdout` and `stderr` are then empty here. */
   attached?: boolean;
+  /** Open files to be its standard input and output, so that no byte passes through this process. */
+  descriptors?: [input: number, output: number];
   /** Keep the terminal's signals from the program, for a caller that ends it in its own way. */
   shielded?: boolean;
 }
@@ -64,6 +68,12 @@ function keepTail(stream: Readable | null): () => string {
   return () => tail.toString();
 }
 
+function stdioFor({ attached, descriptors, input, inputBeside }: ProgramOptions): StdioOptions {
+  if (attached) return 'inherit';
+  if (descriptors) return [...descriptors, 'pipe'];
+  return inputBeside ? ['ignore', 'pipe', 'pipe', 'pipe'] : [input ? 'pipe' : 'ignore', 'pipe', 'pipe'];
+}
+
 /** Starts a program, never through a shell. */
 export function startProgram(
   command: string,
@@ -77,7 +87,7 @@ export function startProgram(
     cwd: options.cwd,
     detached: options.shielded && process.platform !== 'win32',
     env: { ...envOf(context), ...options.env },
-    stdio: options.attached ? 'inherit' : [options.input ? 'pipe' : 'ignore', 'pipe', 'pipe'],
+    stdio: stdioFor(options),
   });
   const stderr = keepTail(child.stderr);
   // Node discards the unread output of a program that has exited, unless someone is already listening.
@@ -100,7 +110,8 @@ export function startProgram(
     }
   }
   // A program may stop reading early; its exit status tells whether that is a failure.
-  if (options.input && child.stdin) pipeline(guarded(options.input), child.stdin).catch(() => {});
+  const sink = child.stdio[options.inputBeside ? 3 : 0] as Writable | null;
+  if (options.input && sink) pipeline(guarded(options.input), sink).catch(() => {});
 
   const exit = new Promise<ProgramExit>((resolve, reject) => {
     child.on('error', (cause) => {

@@ -6,7 +6,7 @@ import type { Context } from './context.ts';
 import { hasCode } from './errors.ts';
 import { workerFile } from './package-files.ts';
 import { type Bytes, collect } from './streams.ts';
-import { findProgram, startProgram } from './subprocess.ts';
+import { findProgram, type ProgramExit, type ProgramOptions, type RunningProgram, startProgram } from './subprocess.ts';
 import { decodeXz } from './xz-wasm.ts';
 
 /** Less than this is decoded sooner than a program starts. */
@@ -16,13 +16,19 @@ const MAX_SMALL_OUTPUT_BYTES = 4 * 1024 * 1024;
 // One stream, as the built-in decoder reads. The largest preset needs 65 MiB.
 const HOST_FLAGS = ['--decompress', '--stdout', '--single-stream', '--threads=1', '--memlimit-decompress=256MiB'];
 
-async function* withHostProgram(xz: string, input: Bytes, context: Context): AsyncGenerator<Uint8Array> {
+export function startHostXz(xz: string, options: ProgramOptions, context: Context): RunningProgram {
   const env = { XZ_OPT: undefined, XZ_DEFAULTS: undefined, LC_ALL: 'C' };
-  const program = startProgram(xz, HOST_FLAGS, { input, env }, { ...context, onProgress: undefined });
+  return startProgram(xz, HOST_FLAGS, { ...options, env }, { ...context, onProgress: undefined });
+}
+
+export const xzComplaint = ({ stderr }: ProgramExit) => stderr.trim().replace(/^.*\(stdin\): /, '') || 'xz was killed';
+
+async function* withHostProgram(xz: string, input: Bytes, context: Context): AsyncGenerator<Uint8Array> {
+  const program = startHostXz(xz, { input }, context);
   try {
     yield* program.stdout;
-    const { status, stderr } = await program.exit;
-    if (status !== 0) throw new Error(stderr.trim().replace(/^.*\(stdin\): /, '') || 'xz was killed');
+    const exit = await program.exit;
+    if (exit.status !== 0) throw new Error(xzComplaint(exit));
   } finally {
     program.stop();
   }

@@ -1,4 +1,3 @@
-import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Context } from '../io/context.ts';
 import { cacheDir } from '../io/context.ts';
@@ -6,8 +5,9 @@ import { compressionOf, decompress, MAGIC_BYTES } from '../io/decompress.ts';
 import { invalid, refused } from '../io/errors.ts';
 import { statIfExists, streamFile, withScratchDir, writeFileAtomic } from '../io/files.ts';
 import { type Bytes, collect, limitBytes } from '../io/streams.ts';
-import { fromByteString, paddingFor } from '../io/tar/entry.ts';
-import { type ParsedTarHeader, readTarHeader } from '../io/tar/header.ts';
+import { fromByteString } from '../io/tar/entry.ts';
+import type { ParsedTarHeader } from '../io/tar/header.ts';
+import { TarInPlace, type TarMember } from '../io/tar/in-place.ts';
 import type { LayoutFiles } from './layout-reader.ts';
 
 const MAX_ARCHIVE_MEMBERS = 10_000;
@@ -42,31 +42,16 @@ export class TarFile implements LayoutFiles {
 
 const unsafe = (source: string, problem: string) => refused('UNSAFE_ARCHIVE', `${source} is refused: ${problem}`);
 
-async function* headersOf(path: string, source: string): AsyncGenerator<[ParsedTarHeader, number]> {
-  const file = await open(path);
+async function* membersOf(path: string, source: string): AsyncGenerator<TarMember> {
+  const tar = new TarInPlace(path, source);
   try {
-    const { size } = await file.stat();
-    let position = 0;
-    const advance = (length: number) => {
-      position += length;
-      if (position > size) {
-        throw invalid('TRUNCATED', `${source} is truncated, or is not a tar`, { hint: 'Copy or download it again.' });
-      }
-    };
-    const read = async (length: number) => {
-      advance(length);
-      return (await file.read(Buffer.alloc(length), 0, length, position - length)).buffer;
-    };
-    for (let header = await readTarHeader(read, source); header; header = await readTarHeader(read, source)) {
-      yield [header, position];
-      advance(header.size + paddingFor(header.size));
-    }
-    // Another tool might read on past the end mark, and find members that we never saw.
-    for await (const chunk of streamFile(path, position)) {
-      if (chunk.some((byte) => byte !== 0)) throw unsafe(source, 'it has data after its end');
-    }
+    for (let member = await tar.next(); member; member = await tar.next()) yield member;
   } finally {
-    await file.close();
+    tar.close();
+  }
+  // Another tool might read on past the end mark, and find members that we never saw.
+  for await (const chunk of streamFile(path, tar.position)) {
+    if (chunk.some((byte) => byte !== 0)) throw unsafe(source, 'it has data after its end');
   }
 }
 
@@ -83,7 +68,7 @@ function memberName(header: ParsedTarHeader, source: string): string {
 async function listMembers(path: string, source: string, skipLinks: boolean): Promise<Map<string, Member>> {
   const members = new Map<string, Member>();
   let count = 0;
-  for await (const [header, offset] of headersOf(path, source)) {
+  for await (const { header, offset } of membersOf(path, source)) {
     if (++count > MAX_ARCHIVE_MEMBERS) throw unsafe(source, `it has more than ${MAX_ARCHIVE_MEMBERS} members`);
     const name = memberName(header, source);
     if (header.type === 'directory' || (skipLinks && header.type === 'symlink')) continue;

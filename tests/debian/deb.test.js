@@ -6,6 +6,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { readDeb } from '../../src/debian/deb.ts';
 import { decompress } from '../../src/io/decompress.ts';
+import { decompressToFile } from '../../src/io/decompress-file.ts';
 import { refused } from '../../src/io/errors.ts';
 import { arOf, makeDeb } from '../support/apt-archive.js';
 import { tempDir } from '../support/files.js';
@@ -15,10 +16,14 @@ import { storedXz } from './xz.js';
 const noise = (length) => createHash('shake256', { outputLength: length }).digest();
 const file = join(tempDir(), 'test.deb');
 
-async function partsOf(bytes) {
+async function partsOf(bytes, { limit = 1e7, context = {} } = {}) {
   writeFileSync(file, bytes);
-  const deb = await readDeb(file, 'test.deb', {});
-  return [String(await buffer(deb.control())), String(await buffer(deb.data()))];
+  const parts = [];
+  for (const part of Object.values(await readDeb(file, 'test.deb'))) {
+    await decompressToFile(part, `${file}.tar`, limit, context);
+    parts.push(readFileSync(`${file}.tar`, 'latin1'));
+  }
+  return parts;
 }
 
 describe('a .deb', () => {
@@ -67,6 +72,20 @@ describe.each([
     await expect(decode(packed.subarray(0, -2))).rejects.toMatchObject({ code: 'BAD_COMPRESSION' });
     packed[60] ^= 1;
     await expect(decode(packed)).rejects.toMatchObject({ code: 'BAD_COMPRESSION' });
+  });
+
+  test('unpacks a large member of a package, unless it is damaged or past the limit', async () => {
+    const content = noise(200_001);
+    const packed = storedXz(content);
+    const unpack = (data, limit, ...more) =>
+      partsOf(arOf([['debian-binary', '2.0\n'], ['control.tar', 'odd'], ['data.tar.xz', data], ...more]), {
+        limit,
+        context,
+      });
+    expect(await unpack(packed, content.length)).toEqual(['odd', content.toString('latin1')]);
+    expect(await unpack(packed, content.length, ['more', 'x'])).toEqual(['odd', content.toString('latin1')]);
+    await expect(unpack(packed, content.length - 1)).rejects.toMatchObject({ code: 'TOO_LARGE' });
+    await expect(unpack(packed.subarray(0, -20))).rejects.toMatchObject({ code: 'BAD_COMPRESSION' });
   });
 
   test('streams a small input that expands greatly', async () => {

@@ -16,14 +16,20 @@ export interface DeflateJob {
   isLast: boolean;
 }
 
+export interface Deflated {
+  output: Uint8Array;
+  spent: ArrayBuffer;
+}
+
 interface Lane {
   worker: Worker;
   waiting: { resolve(output: Uint8Array): void; reject(error: unknown): void }[];
   failure?: unknown;
 }
 
-async function* blocksOf(bytes: Bytes): AsyncGenerator<DeflateJob> {
-  let block = new Uint8Array(BLOCK_BYTES);
+async function* blocksOf(bytes: Bytes, spare: ArrayBuffer[]): AsyncGenerator<DeflateJob> {
+  const emptyBlock = () => new Uint8Array(spare.pop() ?? new ArrayBuffer(BLOCK_BYTES));
+  let block = emptyBlock();
   let filled = 0;
   for await (const chunk of bytes) {
     for (let offset = 0; offset < chunk.length; ) {
@@ -33,7 +39,7 @@ async function* blocksOf(bytes: Bytes): AsyncGenerator<DeflateJob> {
       filled += piece.length;
       if (filled < BLOCK_BYTES) continue;
       yield { block, isLast: false };
-      [block, filled] = [new Uint8Array(BLOCK_BYTES), 0];
+      [block, filled] = [emptyBlock(), 0];
     }
   }
   yield { block: block.subarray(0, filled), isLast: true };
@@ -43,6 +49,8 @@ async function* blocksOf(bytes: Bytes): AsyncGenerator<DeflateJob> {
 export class GzipPool {
   readonly #lanes: Lane[] = [];
   readonly #size: number;
+  /** Workers hand each block back, since fresh memory costs more than filling it does. */
+  readonly #spareBlocks: ArrayBuffer[] = [];
 
   constructor(size = Math.min(MAX_WORKERS, availableParallelism())) {
     this.#size = size;
@@ -52,7 +60,7 @@ export class GzipPool {
     const running: Promise<Uint8Array>[] = [];
     let [checksum, size] = [0, 0];
     yield HEADER;
-    for await (const job of blocksOf(bytes)) {
+    for await (const job of blocksOf(bytes, this.#spareBlocks)) {
       if (job.block.length > 0) checksum = crc32(job.block, checksum);
       size += job.block.length;
       running.push(this.#deflate(job));
@@ -85,7 +93,10 @@ export class GzipPool {
   #start(): Lane {
     // The flags of an embedding program, such as --input-type, may not suit a worker.
     const lane: Lane = { worker: new Worker(workerFile('gzip'), { execArgv: [] }), waiting: [] };
-    lane.worker.on('message', (output: Uint8Array) => lane.waiting.shift()?.resolve(output));
+    lane.worker.on('message', ({ output, spent }: Deflated) => {
+      this.#spareBlocks.push(spent);
+      lane.waiting.shift()?.resolve(output);
+    });
     lane.worker.on('error', (error) => {
       lane.failure = error;
       for (const { reject } of lane.waiting.splice(0)) reject(error);

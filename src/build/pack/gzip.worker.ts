@@ -2,7 +2,7 @@ import { constants, setPriority } from 'node:os';
 import { parentPort } from 'node:worker_threads';
 import { deflate } from 'libdeflate';
 import { leftOpen } from './deflate-join.ts';
-import type { DeflateJob } from './gzip.ts';
+import type { Deflated, DeflateJob } from './gzip.ts';
 
 /** Part of the packer's format, as is the version of libdeflate: a change to either changes every digest. */
 const LEVEL = 4;
@@ -12,5 +12,6 @@ if (process.platform === 'linux') setPriority(constants.priority.PRIORITY_LOW);
 
 parentPort?.on('message', ({ block, isLast }: DeflateJob) => {
   const stream = deflate(block, LEVEL);
-  parentPort?.postMessage(isLast ? stream : leftOpen(stream));
+  const answer: Deflated = { output: isLast ? stream : leftOpen(stream), spent: block.buffer };
+  parentPort?.postMessage(answer, [answer.spent]);
 });

@@ -78,6 +78,20 @@ export class BuildContainer {
     if (status !== 0) throw housekeepingFailure(purpose, log);
   }
 
+  /**
+   * Unpacks a tar in the root. podman relays standard input 8 KiB at a time, which takes three times as long as passing
+   * on our own descriptor does. A remote podman cannot do that, so any failure leads to the usual way.
+   */
+  async receive(purpose: string, tar: () => Bytes): Promise<void> {
+    const untar = ['tar', '-x', '-b', '2048', '-f', '-'];
+    const direct = ['exec', '--preserve-fds=1', this.#container.name, ...isolated(untar, '<&3')];
+    if (this.#engine === 'podman') {
+      const { status } = await runProgram('podman', direct, { input: tar(), inputBeside: true }, this.#context);
+      if (status === 0) return;
+    }
+    await this.mustRun(purpose, untar, tar());
+  }
+
   async *output(purpose: string, argv: string[]): AsyncGenerator<Uint8Array> {
     const { stdout, exit } = await this.#container.exec(isolated(argv));
     yield* stdout;

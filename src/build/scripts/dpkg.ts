@@ -12,6 +12,8 @@ import type { BuildContainer, Run } from './build-container.ts';
 import type { InstallOrder } from './install-order.ts';
 
 export const WORK_FOLDER = '.sandseal';
+/** It stands before the real one on PATH while dpkg runs, since the font caches are made at the end anyway. */
+const NO_FONT_CACHE = '/usr/local/sbin/fc-cache';
 const AR_MAGIC = '!<arch>\n';
 // --force-depends: the order is ours, and in the essential set and in cycles no order satisfies dpkg.
 const DPKG = ['dpkg', '--force-depends', '--force-unsafe-io', '--force-confnew', '--no-debsig', '--abort-after=1'];
@@ -59,13 +61,15 @@ function scriptFailure({ log }: Run) {
   );
 }
 
+/** `onSent` is called once the container has all the packages. Returns the paths that are ours to remove. */
 export async function installPackages(
   container: BuildContainer,
   { essential, rounds }: InstallOrder<UnpackedPackage>,
+  onSent: () => void,
   context: Context,
-): Promise<void> {
+): Promise<string[]> {
   const send = (packages: UnpackedPackage[]) =>
-    container.mustRun('store the packages', ['tar', '-x', '-b', '2048', '-f', '-'], writeTar(packages.map(plainDeb)));
+    container.receive('store the packages', () => writeTar(packages.map(plainDeb)));
   const install = async (packages: UnpackedPackage[]) => {
     const run = await container.run([...DPKG, '--install', ...packages.map((one) => `/${debPath(one)}`)]);
     if (run.status !== 0) throw scriptFailure(run);
@@ -73,6 +77,9 @@ export async function installPackages(
 
   step(context, `Installing ${countOf(essential.length + rounds.flat().length, 'package')}`);
   await send(essential);
-  await Promise.all([install(essential), send(rounds.flat())]);
+  await Promise.all([install(essential), send(rounds.flat()).then(onSent)]);
+  const makesFontCaches = rounds.flat().some(({ files }) => files.has('usr/bin/fc-cache'));
+  const isPutOff = makesFontCaches && (await container.run(['ln', '-s', '/usr/bin/true', NO_FONT_CACHE])).status === 0;
   for (const round of rounds) await install(round);
+  return isPutOff ? [WORK_FOLDER, NO_FONT_CACHE] : [WORK_FOLDER];
 }

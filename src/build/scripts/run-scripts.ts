@@ -41,6 +41,8 @@ export interface ScriptedBuild {
 const PIPE_BYTES = 1024 * 1024;
 const CONTAINER = 'the build container';
 const NO_SERVICES = 'usr/sbin/policy-rc.d';
+/** dpkg runs without these, and replacing a file of the seed costs an overlay several times what a new one does. */
+const NOT_IN_SEED = /^usr\/share\/(doc|info|locale|man)\//;
 
 /** The engine's files cannot be unmounted, but they can be made to say nothing of the host. */
 const PREPARE = `
@@ -67,6 +69,7 @@ function seedOf(essential: UnpackedPackage[]): FileTree {
       hint: "Add one of Debian's main suites to debian.suites, or set scripts = false.",
     });
   }
+  seed.prune((path, node) => node.type === 'file' && NOT_IN_SEED.test(path));
   const put = (path: string, node: FileNode) => seed.put(path, node, CONTAINER);
   // Without /etc/passwd dpkg knows no owner by name, and podman makes one up.
   addBasics(seed);
@@ -103,33 +106,40 @@ async function runSteps(container: BuildContainer, { spec }: ImageSource, contex
   }
 }
 
-export async function runScripts(build: ScriptedBuild, context: Context): Promise<FileTree> {
+export interface Packer<T> {
+  /** From now on the scripts leave all cores but one idle. */
+  onIdle(): void;
+  /** Is given the file system while the engine is still removing the container. */
+  pack(tree: FileTree): Promise<T>;
+}
+
+export async function runScripts<T>(build: ScriptedBuild, { onIdle, pack }: Packer<T>, context: Context): Promise<T> {
   const { engine, platform, shipped, isExcluded } = build;
   const order = installOrder(build.packages);
   const seed = seedOf(order.essential);
   const tarFile = join(build.scratch, randomUUID());
-  const { reading } = await withBuildContainer(
+  const { packing } = await withBuildContainer(
     { engine, platform, seed: tarOfFiles(seed) },
     context,
     async (container) => {
       await container.mustRun('prepare', ['sh', '-ec', PREPARE]);
-      await installPackages(container, order, context);
-      const ours = shipped.has(NO_SERVICES) ? [WORK_FOLDER] : [WORK_FOLDER, NO_SERVICES];
+      const ours = await installPackages(container, order, onIdle, context);
+      if (!shipped.has(NO_SERVICES)) ours.push(NO_SERVICES);
       await container.mustRun('clean up', ['rm', '-rf', ...ours]);
       await addToContainer(container, build, context);
       await runSteps(container, build.source, context);
       const fonts = excludedFonts(shipped, isExcluded);
       await container.mustRun('regenerate caches', ['sh', '-ec', REGENERATE_CACHES], [Buffer.from(fonts, 'latin1')]);
       await container.export(tarFile);
-      // Read while the engine removes the container.
-      const reading = readRootfs(tarFile, shipped, context);
-      reading.catch(() => {});
-      return { reading };
+      const packing = readRootfs(tarFile, shipped, context).then(async ({ tree, timesSeen }) => {
+        await normalize(tree, timesSeen);
+        return pack(tree);
+      });
+      packing.catch(() => {});
+      return { packing };
     },
   );
-  const { tree, timesSeen } = await reading;
-  await normalize(tree, timesSeen);
-  return tree;
+  return packing;
 }
 
 function excludedFonts(shipped: FileTree, isExcluded: PathTest): ByteString {
