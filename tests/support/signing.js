@@ -1,4 +1,3 @@
-import { generateKeyPairSync } from 'node:crypto';
 import { join } from 'node:path';
 import { evidenceTag } from '../../src/oci/evidence-tags.ts';
 import { describeManifest, makeManifest } from '../../src/oci/manifest.ts';
@@ -7,10 +6,11 @@ import { parseReference } from '../../src/oci/reference.ts';
 import { attach } from '../../src/trust/formats/attachment.ts';
 import { openSigningSession } from '../../src/trust/signing/session.ts';
 import { tempDir } from './files.js';
+import { newPair } from './key-pair.js';
 
 /** A key pair in PEM files, with no password: `{ key, pub }` are the paths. */
 export function makeKey(type = 'ec', options = { namedCurve: 'P-256' }) {
-  const { privateKey, publicKey } = generateKeyPairSync(type, options);
+  const { privateKey, publicKey } = newPair(type, options);
   const folder = tempDir({
     'signer.key': privateKey.export({ type: 'pkcs8', format: 'pem' }),
     'signer.pub': publicKey.export({ type: 'spki', format: 'pem' }),

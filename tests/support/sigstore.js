@@ -1,16 +1,17 @@
 // A Sigstore on loopback. Fulcio, its certificate log and the timestamp authority are @sigstore/mock's. The logs are
 // written here, because its own can neither choose an index nor turn a proposed entry into the form that Rekor keeps.
-import { createHash, generateKeyPairSync, sign } from 'node:crypto';
+
+import { createHash, sign } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fulcioHandler, initializeCA, initializeCTLog, initializeTSA, tsaHandler } from '@sigstore/mock';
 import { sortedJson } from '../../src/io/json.ts';
 import { tempDir } from './files.js';
+import { newPair } from './key-pair.js';
 import { sendJson, serve } from './server.js';
 
 export const GITHUB_ISSUER = 'https://token.actions.githubusercontent.com';
 
-const newPair = () => generateKeyPairSync('ec', { namedCurve: 'P-256' });
 const sha256 = (...parts) => parts.reduce((hash, part) => hash.update(part), createHash('sha256')).digest();
 const base64 = (data) => Buffer.from(ArrayBuffer.isView(data) && !data.length ? data.buffer : data).toString('base64');
 const spki = (key) => key.export({ type: 'spki', format: 'der' });

@@ -1,12 +1,13 @@
-import { generateKeyPairSync, sign } from 'node:crypto';
+import { sign } from 'node:crypto';
 import { sha256Hex } from '../../src/io/digest.ts';
 import { sortedJson } from '../../src/io/json.ts';
+import { newPair } from './key-pair.js';
 import { serve } from './server.js';
 
 const ROLES = ['root', 'timestamp', 'snapshot', 'targets'];
 
 export function tufKey() {
-  const { publicKey, privateKey } = generateKeyPairSync('ed25519');
+  const { publicKey, privateKey } = newPair('ed25519', {});
   const hex = Buffer.from(publicKey.export({ format: 'jwk' }).x, 'base64url').toString('hex');
   return { id: sha256Hex(hex), privateKey, json: { keytype: 'ed25519', scheme: 'ed25519', keyval: { public: hex } } };
 }

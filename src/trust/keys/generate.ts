@@ -1,4 +1,3 @@
-import { generateKeyPairSync } from 'node:crypto';
 import { mkdir, open, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { type Context, envOf, warn } from '../../io/context.ts';
@@ -6,7 +5,7 @@ import type { Digest } from '../../io/digest.ts';
 import { hasCode, invalid } from '../../io/errors.ts';
 import { statIfExists } from '../../io/files.ts';
 import { sealKey } from './cosign-key.ts';
-import { toPublicKey } from './public-key.ts';
+import { newPrivateKey, signerOf } from './signer.ts';
 
 export interface GenerateKeyOptions {
   /** The path without its ending: `PREFIX.key` and `PREFIX.pub` are written. */
@@ -68,9 +67,9 @@ export async function generateKey(options: GenerateKeyOptions, context: Context 
   const paths = { privateKey: `${options.output}.key`, publicKey: `${options.output}.pub` };
   for (const path of Object.values(paths)) if (await statIfExists(path)) throw alreadyExists(path);
   const password = options.password ?? (await newPassword(context));
-  const pair = generateKeyPairSync('ec', { namedCurve: 'P-256' });
-  const { id, pem } = toPublicKey(pair.publicKey, paths.publicKey);
-  const sealed = await sealKey(pair.privateKey.export({ type: 'pkcs8', format: 'der' }), password);
+  const privateKey = newPrivateKey();
+  const { id, pem } = signerOf(privateKey, paths.publicKey).publicKey;
+  const sealed = await sealKey(privateKey.export({ type: 'pkcs8', format: 'der' }), password);
   await createFiles([
     { path: paths.privateKey, text: sealed, mode: 0o600 },
     { path: paths.publicKey, text: pem, mode: 0o644 },

@@ -1,4 +1,11 @@
-import { createPublicKey, type KeyObject, sign, type X509Certificate } from 'node:crypto';
+import {
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+  type KeyObject,
+  sign,
+  type X509Certificate,
+} from 'node:crypto';
 import { type PublicKey, toPublicKey } from './public-key.ts';
 
 /** A key file, a hardware token or a keyless identity. */
@@ -8,6 +15,19 @@ export interface Signer {
   certificates?: X509Certificate[];
   /** Ed25519 ignores `hash`. ECDSA signatures are DER. */
   sign(data: Uint8Array, hash: string): Promise<Buffer>;
+}
+
+/**
+ * ECDSA on P-256. It is made as text and read back: a key object straight from the generator shares a lock with its job,
+ * and Node hangs for good if that job is collected while the key is being exported.
+ */
+export function newPrivateKey(): KeyObject {
+  const { privateKey } = generateKeyPairSync('ec', {
+    namedCurve: 'P-256',
+    privateKeyEncoding: { type: 'pkcs8', format: 'pem' },
+    publicKeyEncoding: { type: 'spki', format: 'pem' },
+  });
+  return createPrivateKey(privateKey);
 }
 
 export function signerOf(privateKey: KeyObject, label: string): Signer {

@@ -1,12 +1,12 @@
 // Keyless signing: a throwaway key, certified by Fulcio for the identity in a CI job's token.
-import { generateKeyPairSync, X509Certificate } from 'node:crypto';
+import { X509Certificate } from 'node:crypto';
 import * as v from 'valibot';
 import { type Context, envOf } from '../../io/context.ts';
 import { invalid, unavailable } from '../../io/errors.ts';
 import { readTextFile } from '../../io/files.ts';
 import { request } from '../../io/http/request.ts';
 import { parseJson } from '../../io/json.ts';
-import { type Signer, signerOf } from '../keys/signer.ts';
+import { newPrivateKey, type Signer, signerOf } from '../keys/signer.ts';
 import type { SigningOptions } from './options.ts';
 import { below, postJson, readAnswer, serviceUrl } from './service.ts';
 
@@ -62,7 +62,7 @@ function readChain(pems: string[], { publicKey }: Signer, fulcio: URL): X509Cert
 
 export async function keylessSigner(fulcio: URL, options: SigningOptions, context: Context): Promise<Signer> {
   const token = await identityToken(options.identityToken, context);
-  const signer = signerOf(generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey, 'a throwaway key');
+  const signer = signerOf(newPrivateKey(), 'a throwaway key');
   const publicKeyRequest = {
     publicKey: { algorithm: 'ECDSA', content: signer.publicKey.pem },
     proofOfPossession: (await signer.sign(challengeOf(token), 'sha256')).toString('base64'),
