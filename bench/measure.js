@@ -3,6 +3,9 @@ import { join } from 'node:path';
 import { run, runOk } from '../tests/support/cli.js';
 import { log } from './bench.js';
 
+/** With this set, Node reads every certificate at its start. Nothing that is timed uses TLS. */
+const PLAIN_START = { NODE_EXTRA_CA_CERTS: undefined };
+
 export function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
@@ -17,7 +20,9 @@ export async function time(bench, ...commands) {
   for (const { argv, env, expected = 0 } of commands) {
     if (bench.interrupted) throw new Error('interrupted');
     const start = performance.now();
-    const { code, stdout, stderr } = await run('/usr/bin/time', ['-qf', '%U %S %M', '-o', usageFile, ...argv], { env });
+    const { code, stdout, stderr } = await run('/usr/bin/time', ['-qf', '%U %S %M', '-o', usageFile, ...argv], {
+      env: { ...env, ...PLAIN_START },
+    });
     total.seconds += (performance.now() - start) / 1000;
     if (code !== expected) throw new Error(`${argv.join(' ')} exited ${code}, not ${expected}:\n${stderr}${stdout}`);
     const [user, system, kibibytes] = readFileSync(usageFile, 'utf8').trim().split(' ').map(Number);

@@ -1,3 +1,4 @@
+import { isatty } from 'node:tty';
 import type { ProgressEvent } from '../io/context.ts';
 import { formatBytes, printableLines } from '../io/text.ts';
 
@@ -8,7 +9,7 @@ const BAR_WIDTH = 24;
 /** Progress on stderr: one bar for all running transfers on a terminal, an occasional plain line otherwise. */
 export class ProgressDisplay {
   readonly #verbose: boolean;
-  readonly #isTerminal = Boolean(process.stderr.isTTY) && process.env.TERM !== 'dumb';
+  readonly #isTerminal = isatty(2) && process.env.TERM !== 'dumb';
   readonly #transfers = new Map<string, { done: number; total: number }>();
   #lastDrawn = performance.now();
   #barIsShown = false;

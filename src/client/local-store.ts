@@ -1,13 +1,11 @@
 // The blobs that all installed images share. A blob is hashed again only when its file has changed.
-import type { BigIntStats } from 'node:fs';
-import { stat } from 'node:fs/promises';
+import { type BigIntStats, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as v from 'valibot';
 import { type Context, debug, homeDir } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { messageOf } from '../io/errors.ts';
-import { unlessMissing } from '../io/files.ts';
 import { mapParallel } from '../io/parallel.ts';
 import type { ByteSource } from '../io/streams.ts';
 import { fileMatches } from '../io/verified-file.ts';
@@ -67,7 +65,7 @@ export class LocalStore extends FolderStore {
 
   /** True only for a blob with the right bytes. */
   override async hasBlob(blob: Descriptor): Promise<boolean> {
-    const stats = await this.#stat(blob);
+    const stats = this.#stat(blob);
     if (!stats?.isFile() || stats.size !== BigInt(blob.size)) return false;
     if (this.#stamps.get(blob.digest) === stampOf(stats)) return true;
     this.#context.signal?.throwIfAborted();
@@ -79,7 +77,7 @@ export class LocalStore extends FolderStore {
 
   override async putBlob(blob: Descriptor, source: ByteSource, origin?: ReadableStore): Promise<void> {
     await super.putBlob(blob, source, origin);
-    const stats = await this.#stat(blob);
+    const stats = this.#stat(blob);
     if (!stats || settledAt(stats) > Date.now() + CLOCK_TICK_MS) return;
     this.#lastWriteSettles = Math.max(this.#lastWriteSettles, settledAt(stats));
     this.#stamp(blob.digest, stats);
@@ -101,8 +99,8 @@ export class LocalStore extends FolderStore {
     );
   }
 
-  #stat(blob: Descriptor): Promise<BigIntStats | undefined> {
-    return unlessMissing(stat(this.blobFile(blob.digest), { bigint: true }));
+  #stat(blob: Descriptor): BigIntStats | undefined {
+    return statSync(this.blobFile(blob.digest), { bigint: true, throwIfNoEntry: false });
   }
 
   #stamp(digest: Digest, stats: BigIntStats | undefined): void {

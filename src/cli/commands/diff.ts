@@ -5,6 +5,7 @@ import { formatDiffMarkdown } from '../../diff/render/markdown.ts';
 import { formatDiff } from '../../diff/render/text.ts';
 import { action } from '../action.ts';
 import { examples, repeated } from '../flags.ts';
+import { keepHeapSmall } from '../lean-memory.ts';
 
 interface Flags extends Omit<DiffOptions, 'a' | 'b' | 'platforms'> {
   platform?: string[];
@@ -59,6 +60,7 @@ export function define(command: Command): void {
       const lines = result.output ? result.output.trimEnd().split('\n') : [];
       return { json: result, lines, exitCode: result.equal ? 0 : 1 };
     }
+    if (flags.flatten) keepHeapSmall();
     const result = await diffImages(options, context);
     const lines = flags.json ? [] : flags.markdown ? formatDiffMarkdown(result) : formatDiff(result, options);
     return { json: result, lines, exitCode: result.equal ? 0 : 1 };
