@@ -5,7 +5,7 @@ function setFlags(...flags: string[]): void {
   for (const flag of flags) setFlagsFromString(flag);
 }
 
-/** For commands that keep a table of files. Left alone, the heap grows to four times what is in use. */
+/** For a table of files, where time can be spared. Left alone, the heap grows to four times what is in use. */
 export function keepHeapSmall(): void {
   setFlags('--semi-space-growth-factor=1', '--heap-growing-percent=20');
 }

@@ -5,7 +5,6 @@ import type { BuildResult } from '../../build/publish.ts';
 import { countOf, formatBytes } from '../../io/text.ts';
 import { action } from '../action.ts';
 import { examples, repeated } from '../flags.ts';
-import { keepHeapSmall } from '../lean-memory.ts';
 
 interface Flags {
   output: string;
@@ -38,7 +37,6 @@ export function define(command: Command): void {
     'build images --all -o oci:out',
   );
   action<[string], Flags>(command, async ({ args: [dir], flags, context }) => {
-    keepHeapSmall();
     const options = {
       dir,
       output: flags.output,
