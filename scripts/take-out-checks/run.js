@@ -57,7 +57,7 @@ async function passes(test, CHECK_OFF) {
 const alone = new Map();
 const passesAlone = (test) => alone.get(test) ?? alone.set(test, passes(test, '')).get(test);
 
-async function isMissed(id, tests) {
+async function isNoticed(id, tests) {
   for (const test of tests.slice(0, TESTS_TRIED)) {
     if (!(await passes(test, id)) && (await passesAlone(test))) return true;
   }
@@ -70,11 +70,11 @@ const queue = checks.values();
 let unnoticed = 0;
 async function lane() {
   for (const [id, code] of queue) {
-    if (await isMissed(id, testsOf(id))) continue;
+    if (await isNoticed(id, testsOf(id))) continue;
     unnoticed++;
     console.log(`${id}: ${testsOf(id).length > 0 ? 'no test fails without it' : 'no test makes it refuse'}: ${code}`);
   }
 }
 await Promise.all(Array.from({ length: availableParallelism() }, lane));
-console.log(`${checks.length - unnoticed} of ${checks.length} checks are missed by a test when taken out.`);
+console.log(`${checks.length - unnoticed} of ${checks.length} checks make a test fail when they are taken out.`);
 process.exitCode = unnoticed > 0 ? 1 : 0;

@@ -1,8 +1,18 @@
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { copyImage, imageStatus, loadArchive, prepareArchive, upgradeImage, verifyLocal } from '../../src/index.ts';
+import { derivedListings } from '../../src/client/archive/format.ts';
+import {
+  copyImage,
+  imageStatus,
+  loadArchive,
+  prepareArchive,
+  storeSignatures,
+  upgradeImage,
+  verifyLocal,
+} from '../../src/index.ts';
 import { collect } from '../../src/io/streams.ts';
 import { readTar } from '../../src/io/tar/read.ts';
 import { describeManifest, makeIndex } from '../../src/oci/manifest.ts';
@@ -96,6 +106,13 @@ test('nothing is written for a release that does not verify, and an earlier file
   flipByte(join(publisher.repository.slice('oci:'.length), memberOf(layers[2])));
   await expect(archiveOf(publisher, { output })).rejects.toMatchObject(refusal('DIGEST_MISMATCH'));
   expect(filesIn(folder)).toEqual(before);
+});
+
+test('signatures alone are not packed as an installed release', async () => {
+  const [publisher, client] = [newPublisher(), newClient()];
+  await publisher.release(1);
+  await storeSignatures(publisher.trust, client);
+  await expect(archiveOf(publisher, { installed: true }, client)).rejects.toMatchObject(refusal('NOT_INSTALLED'));
 });
 
 test('--force waives order only, and the mark stays', async () => {
@@ -202,9 +219,21 @@ describe('on a client that has the release before', () => {
       () => ({ ...members, './index.json': String(members['./index.json']).padEnd(5e6) }),
       'TOO_LARGE',
     ],
+    ['no image for podman', () => ({ ...dangerzones(), './index.json': listing() }), 'BAD_ARCHIVE'],
     ['a truncated file', () => readFileSync(file).subarray(0, 100_000), 'TRUNCATED'],
     ['a later format', () => ({ ...members, './sandseal.json': '{"version":2}' }), 'NEWER_FORMAT'],
   ])('%s is refused before the engine sees it', (_title, make, code) => expectRefused(make(), { code }));
+
+  test('listings that agree on another image than the signed chain are refused', async () => {
+    const contents = JSON.parse(members['./sandseal.json']);
+    const listings = {};
+    for (const { name, open } of derivedListings(contents, stranger.image))
+      listings[`./${name}`] = await buffer(open());
+    await expectRefused(
+      { ...members, ...stranger.members, ...listings },
+      refusal('BAD_ARCHIVE', /name different images/),
+    );
+  });
 
   test('an unsigned image below the signed index is refused, however well the listings agree', async () => {
     const swap = (text) =>

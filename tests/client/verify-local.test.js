@@ -96,6 +96,8 @@ test('a state file cannot hang another image below the signed index', async () =
   const state = JSON.parse(readFileSync(file));
   writeFileSync(file, JSON.stringify({ ...state, chain: [release.digest, images[0].digest] }));
   await expect(verify()).rejects.toMatchObject(refusal('BROKEN_CHAIN'));
+  writeFileSync(file, JSON.stringify({ ...state, chain: [release.digest] }));
+  await expect(verify()).rejects.toMatchObject(refusal('BROKEN_CHAIN', /is an index/));
   writeFileSync(file, JSON.stringify({ ...state, chain: [images[0].digest], evidence: [describeManifest(images[0])] }));
   await expect(verify()).rejects.toMatchObject(refusal('UNSIGNED'));
 });

@@ -7,6 +7,7 @@ import { basesOf } from '../../src/build/containerfile/bases.ts';
 import { contextFolder } from '../../src/build/containerfile/context-folder.ts';
 import { parseValues } from '../../src/build/containerfile/recipe.ts';
 import { lockImage } from '../../src/build/lock.ts';
+import { standInEngine } from '../client/releases.js';
 import { sandseal } from '../support/cli.js';
 import { tempDir, windowsVariants } from '../support/files.js';
 import { assertOnlyTypedErrors, fuzzOptions, mutationsOf } from '../support/fuzz.js';
@@ -104,6 +105,9 @@ describe('lock', () => {
     await lockImage({ dir, date: '2025-03-01' });
     expect(readFileSync(join(dir, 'Dockerfile'), 'utf8')).toBe(RENDERED);
     await expect(build(dir)).rejects.toMatchObject({ code: 'NO_ENGINE' });
+    await lockImage({ dir, check: true });
+    appendFileSync(join(dir, 'Dockerfile'), 'RUN more');
+    await expect(lockImage({ dir, check: true })).rejects.toThrow(/out of step/);
     writeFileSync(join(dir, 'Dockerfile.in'), 'FROM scratch');
     await expect(build(dir)).rejects.toMatchObject({ code: 'STALE_LOCK' });
   });
@@ -134,4 +138,13 @@ test.skipIf(process.platform === 'win32')("the engine sees git's modes, whatever
     0o755, 0o644, 0o755,
   ]);
   expect(await contextFolder(folder, tempDir())).toBe(folder);
+});
+
+test('--offline builds nothing on a base that the engine lacks', async () => {
+  const { context } = standInEngine('podman');
+  const building = buildImage(
+    { dir: project(), output: `oci:${tempDir()}` },
+    { ...context, cache: tempDir(), offline: true },
+  );
+  await expect(building).rejects.toMatchObject({ code: 'OFFLINE', message: expect.stringContaining(DIGEST) });
 });

@@ -55,6 +55,13 @@ describe('InRelease', () => {
     expect(await lock()).toBe('lib 1');
   });
 
+  test('is refused with a flood of signatures', async () => {
+    const key = await makeArchiveKey();
+    const signedBy = (count) => setUp({ key: { privateKey: Array(count).fill(key.privateKey) } }, key);
+    expect(await (await signedBy(16)).lock()).toBe('lib 1');
+    await (await signedBy(17)).refuses('BAD_ARCHIVE_SIGNATURE');
+  });
+
   test('counts only while its key has not expired, whenever it says it was signed', async () => {
     const key = await makeArchiveKey({ keyExpirationTime: 86_400 * 30 });
     const { lock, refuses } = await setUp({ date: '2020-01-02' }, key);
@@ -199,6 +206,13 @@ describe('the date', () => {
     await archive.publish('trixie', appWith('0.9'), { date: hoursAgo(500) });
     expect(await lock()).toBe('lib 1');
     expect(context.warnings).toEqual([expect.stringContaining('is behind')]);
+  });
+
+  test('is not served by a newer release in the cache that has expired', async () => {
+    const { archive, lock } = await setUp({ date: hoursAgo(100), validUntil: hoursAgo(50) });
+    await lock({ date: hoursAgo(60) });
+    await archive.publish('trixie', appWith('0.9'), { date: hoursAgo(500) });
+    await expect(lock()).rejects.toMatchObject({ code: 'RELEASE_EXPIRED' });
   });
 
   test('may not be in the future', async () => {

@@ -87,7 +87,10 @@ test.each([true, false])(
 
 test('a missing, stale or edited lock is refused, without a connection', async () => {
   const made = await project({ tool: TOOL }, [release('v1.0.0')]);
-  expect((await made.cli('lock', '--check')).code).toBe(1);
+  expect(await made.cli('lock', '--check')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('does not exist'),
+  });
   await made.lock();
   made.github.forgetRequests();
   expect((await made.cli('lock', '--check')).code).toBe(0);

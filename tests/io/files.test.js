@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { digestOf, verifyStream } from '../../src/io/digest.ts';
@@ -41,6 +42,18 @@ test('a reader never gets the last chunk of a wrong blob', async () => {
   expect(seen).toEqual(['01234']);
 });
 
+test('a source that goes on past its size is dropped at once', async () => {
+  let chunks = 0;
+  function* overlong() {
+    for (chunks = 0; chunks < 100; chunks++) yield BYTES;
+  }
+  await expect(buffer(verifyStream(overlong(), expected, 'blob'))).rejects.toThrow(/longer/);
+  expect(chunks).toBe(1);
+  const write = { expected, source: overlong, label: 'blob' };
+  await expect(writeVerifiedFile(join(tempDir(), 'file'), write, {})).rejects.toThrow(/longer/);
+  expect(chunks).toBe(1);
+});
+
 describe('a verified file', () => {
   const write = (path, source) => writeVerifiedFile(path, { expected, source, label: 'sample' }, {});
 
@@ -60,7 +73,10 @@ describe('a verified file', () => {
     ['file', { file: '012345678X' }],
   ])('replaces a damaged %s', async (_name, files) => {
     const folder = tempDir(files);
-    await write(join(folder, 'file'), sourceOf(BYTES));
+    await write(join(folder, 'file'), (offset) => {
+      expect(offset).toBeLessThan(BYTES.length);
+      return [BYTES.subarray(offset)];
+    });
     expect(readdirSync(folder)).toEqual(['file']);
     expect(readFileSync(join(folder, 'file'))).toEqual(BYTES);
   });

@@ -87,3 +87,8 @@ test.skipIf(!publicData('slsa-provenance'))(
     expect(await listTags({ repository: reference })).toEqual([evidenceTag(digest, 'att')]);
   },
 );
+
+test('a Docker archive that lacks a member that it lists is refused', async () => {
+  const tar = await tarOf({ 'manifest.json': '[{"Config":"config.json"}]' });
+  await expect(copyOut(archiveOf(tar).replace('oci', 'docker'))).rejects.toMatchObject({ code: 'BLOB_MISSING' });
+});

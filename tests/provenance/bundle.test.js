@@ -1,14 +1,18 @@
 // Bundles that the public suite has no case for, or that need a signer of our own.
+
 import { createHash, sign } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ed25519ph } from '@noble/curves/ed25519.js';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { digestOf, sha256Hex } from '../../src/io/digest.ts';
 import { openSigningSession } from '../../src/trust/signing/session.ts';
-import { BUNDLE_MEDIA_TYPE } from '../../src/trust/sigstore/bundle.ts';
+import { BUNDLE_MEDIA_TYPE, parseBundle } from '../../src/trust/sigstore/bundle.ts';
+import { verifyInclusion } from '../../src/trust/sigstore/log-entry.ts';
 import { preAuthEncoding } from '../../src/trust/sigstore/signed.ts';
 import { IN_TOTO_PAYLOAD_TYPE } from '../../src/trust/sigstore/statement.ts';
+import { readTrustedRoot } from '../../src/trust/sigstore/trusted-root.ts';
+import { verifyEnvelopeBundle } from '../../src/trust/sigstore/verify.ts';
 import { verifyBundle } from '../../src/trust/verify-bundle.ts';
 import { tempDir } from '../support/files.js';
 import { makeKey } from '../support/signing.js';
@@ -108,4 +112,83 @@ test('a certificate that no log has seen counts only where the trusted root has 
   const root = JSON.parse(readFileSync(sigstore.trustedRoot));
   const trustedRoot = saved(JSON.stringify({ ...root, ctlogs: root.tlogs }));
   await expect(verifyBundle({ ...options, trustedRoot })).rejects.toThrow(/no certificate transparency log/);
+});
+
+describe('a keyless bundle', async () => {
+  const sigstore = await startSigstore();
+  const logged = await signKeyless(sigstore);
+  const stamped = {
+    ...(await signKeyless(sigstore, { tlog: false, timestampUrl: sigstore.timestampUrl })),
+    tlog: false,
+  };
+
+  function verifyChanged(options, change) {
+    const bundle = JSON.parse(readFileSync(options.bundle));
+    change(bundle, bundle.verificationMaterial);
+    return verifyBundle({ ...options, bundle: saved(JSON.stringify(bundle)) });
+  }
+  const V01 = 'application/vnd.dev.sigstore.bundle+json;version=0.1';
+  const otherPayload = Buffer.from(JSON.stringify({ ...STATEMENT, predicate: {} })).toString('base64');
+
+  test('verifies unchanged', async () => {
+    for (const options of [logged, stamped]) expect((await verifyChanged(options, () => {})).signer).toBe(GENERATOR);
+  });
+
+  test.each([
+    [
+      /does not match its certificate/,
+      stamped,
+      ({ dsseEnvelope }) => Object.assign(dsseEnvelope, { payload: otherPayload }),
+    ],
+    [
+      /nothing shows that the signature was made/,
+      stamped,
+      (_bundle, material) => delete material.timestampVerificationData,
+    ],
+    [/one of a public key, a certificate/, logged, (_bundle, material) => Object.assign(material, { publicKey: {} })],
+    [/either an envelope or a message/, logged, (bundle) => Object.assign(bundle, messageSignature('x'))],
+    [
+      /one certificate, not a chain/,
+      logged,
+      (_bundle, material) =>
+        Object.assign(material, {
+          x509CertificateChain: { certificates: [material.certificate] },
+          certificate: undefined,
+        }),
+    ],
+    [
+      /lacks the log's promise/,
+      logged,
+      (bundle, { tlogEntries }) => [Object.assign(bundle, { mediaType: V01 }), delete tlogEntries[0].inclusionPromise],
+    ],
+    [
+      /for another tree/,
+      logged,
+      (_bundle, { tlogEntries }) => Object.assign(tlogEntries[0].inclusionProof, { treeSize: '99999' }),
+    ],
+    [
+      /inclusion proof does not verify/,
+      logged,
+      (_bundle, { tlogEntries }) =>
+        Object.assign(tlogEntries[0].inclusionProof, { hashes: [Buffer.alloc(32).toString('base64')] }),
+    ],
+  ])('is refused: %s', async (message, options, change) => {
+    await expect(verifyChanged(options, change)).rejects.toMatchObject({
+      kind: 'refused',
+      message: expect.stringMatching(message),
+    });
+  });
+
+  test('needs an entry that the log vouches for in some way', async () => {
+    const [entry] = parseBundle(JSON.parse(readFileSync(logged.bundle))).logEntries;
+    const root = await readTrustedRoot(sigstore.trustedRoot);
+    await verifyInclusion(entry, [], root);
+    const bare = { ...entry, promise: undefined, proof: undefined };
+    await expect(verifyInclusion(bare, [], root)).rejects.toThrow(/neither a promise nor a proof/);
+  });
+});
+
+test("a file's signature is no envelope", async () => {
+  const bundle = { mediaType: BUNDLE_MEDIA_TYPE, verificationMaterial: { publicKey: {} }, ...messageSignature('x') };
+  await expect(verifyEnvelopeBundle(bundle, { keys: [] })).rejects.toMatchObject({ code: 'BAD_EVIDENCE' });
 });

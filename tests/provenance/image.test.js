@@ -117,6 +117,19 @@ describe('provenance from GitHub Actions', () => {
     await expect(verify({ repository: 'acme/ap' })).rejects.toMatchObject({ code: 'POLICY_FAILED' });
     await expect(verify({ digest: digestOf('other') })).rejects.toMatchObject({ code: 'WRONG_SUBJECT' });
   });
+
+  test.each([
+    ['NO_PROVENANCE', { ...statementOf('v1'), predicateType: 'https://example.test/scan' }, SOURCE],
+    ['CERTIFICATE_MISMATCH', statementOf('v1'), { ...SOURCE, commit: 'f'.repeat(40) }],
+    ['CERTIFICATE_MISMATCH', statementOf('v1', { ...SOURCE, builder: GENERATOR }), SOURCE],
+  ])("a file's attestation gives %s when it is not what its run made (%#)", async (code, statement, run) => {
+    const signing = { ...sigstore.signing, identityToken: runToken(OWN_WORKFLOW, run), format: 'bundle' };
+    const [{ bytes }] = await (await openSigningSession(signing, {})).signStatement(
+      Buffer.from(JSON.stringify(statement)),
+    );
+    const options = { digest: `sha256:${'0'.repeat(64)}`, repository: 'acme/app', trustedRoot };
+    await expect(verifyArtifactAttestation(JSON.parse(bytes), options, {})).rejects.toMatchObject({ code });
+  });
 });
 
 describe('provenance that is signed with a key', () => {
@@ -189,6 +202,12 @@ describe('provenance that is signed with a key', () => {
       code: 'BAD_POLICY',
       exitCode: 2,
     });
+  });
+
+  test('a statement that meets the flags must still meet the policy', async () => {
+    const { image } = await newImage();
+    await attest(image, { predicate: { ...PREDICATES.v1(), runDetails: {} } });
+    await expect(check(image, trust)).rejects.toMatchObject({ code: 'POLICY_FAILED' });
   });
 
   test('a release that needs provenance is refused without it, and the release key cannot supply it', async () => {

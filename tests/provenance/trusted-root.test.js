@@ -98,3 +98,10 @@ test.each(windowsVariants(SHIPPED))('a root saved with %s reads the same', async
 
 test('a damaged root gives only typed errors', () =>
   assertOnlyTypedErrors(mutationsOf(Buffer.from(SHIPPED)), (bytes) => parseTrustedRoot(bytes.toString(), 'root')));
+
+test('a repository that lists no trusted root is refused', async () => {
+  const { tuf, context } = await refreshedOnce();
+  tuf.publish(3, rootNaming('three.example'), { name: 'other.json' });
+  await expect(refreshTrustedRoot({}, context)).rejects.toThrow(/lists no trusted_root.json/);
+  expect(await firstLog(context)).toBe('https://two.example');
+});

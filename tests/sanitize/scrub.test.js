@@ -74,3 +74,7 @@ test.each([
 ])('%s beside %s is tagged %j', (name, other, tags) => {
   expect(parseMetadata(Buffer.from(analysis({ [name]: 'x', [other]: 1 }))).fields[0].tags).toEqual(tags);
 });
+
+test('a document that is not there starts no container', async () => {
+  expect(await scrub({}, { file: join(tempDir(), 'absent.pdf') })).toMatchObject({ code: 'FILE_NOT_FOUND' });
+});

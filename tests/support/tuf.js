@@ -38,14 +38,11 @@ export async function startTufRepository() {
     key = next;
   }
 
-  function publish(version, trustedRoot, { signer = key, expires } = {}) {
+  function publish(version, trustedRoot, { signer = key, expires, name = 'trusted_root.json' } = {}) {
     const target = { length: Buffer.byteLength(trustedRoot), hashes: { sha256: sha256Hex(trustedRoot) } };
     const listing = (name) => ({ meta: { [name]: { version } } });
     files.set(`/targets/${target.hashes.sha256}.trusted_root.json`, trustedRoot);
-    files.set(
-      `/${version}.targets.json`,
-      metadata('targets', version, { targets: { 'trusted_root.json': target } }, [signer]),
-    );
+    files.set(`/${version}.targets.json`, metadata('targets', version, { targets: { [name]: target } }, [signer]));
     files.set(`/${version}.snapshot.json`, metadata('snapshot', version, listing('targets.json'), [key]));
     files.set('/timestamp.json', metadata('timestamp', version, listing('snapshot.json'), [key], expires));
   }

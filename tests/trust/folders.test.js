@@ -32,6 +32,9 @@ function editPayload(folder, change) {
   });
 }
 
+const editLayers = (folder, change) =>
+  edit(folder, 'MANIFEST', (text) => JSON.stringify({ ...JSON.parse(text), layers: change(JSON.parse(text).layers) }));
+
 const rename = (text) => text.replace(/(\/[a-z0-9]+)(["@])/g, '$1-fork$2');
 const redigest = (text) => text.replace(/(sha256:)(.)/, otherDigit);
 const CHANGES = {
@@ -96,7 +99,7 @@ async function nightly(name = `${registry.host}/acme/image${++count}`, text = 'o
 const writesSince = (start) => registry.requests.slice(start).filter(({ method }) => !['GET', 'HEAD'].includes(method));
 
 describe('our own folders', async () => {
-  const { sign, digest, images } = await nightly();
+  const { sign, name, digest, images } = await nightly();
   const start = registry.requests.length;
   const output = await sign();
   const writes = writesSince(start);
@@ -116,6 +119,9 @@ describe('our own folders', async () => {
     ...CHANGES,
     "bundle's signature": (folder) => edit(folder, 'BUNDLE', (text) => text.replace(/("sig":".{20})(.)/, otherDigit)),
     "bundle's log index": (folder) => edit(folder, 'BUNDLE', (text) => text.replace(/("logIndex":")(\d)/, otherDigit)),
+    'name into two': (folder) => edit(folder, 'IMAGE', (text) => `${text}@more`),
+    "payload's size": (folder) => editLayers(folder, ([layer]) => [{ ...layer, size: layer.size - 1 }]),
+    'number of signatures': (folder) => editLayers(folder, ([layer]) => [layer, layer]),
     'file into a link': (folder) => [
       rmSync(join(folder, 'BUNDLE')),
       symlinkSync(join(original, 'BUNDLE'), join(folder, 'BUNDLE')),
@@ -135,6 +141,13 @@ describe('our own folders', async () => {
     await expect(check(output, { provenance: { repository: 'a/b' } })).rejects.toMatchObject({ exitCode: 2 });
   });
 
+  test('are refused when IMAGE alone names another repository than the trusted one', async () => {
+    const folder = copyOf(original);
+    await check(folder, { name });
+    CHANGES.name(folder);
+    await expect(check(folder, { name })).rejects.toMatchObject({ code: 'WRONG_NAME' });
+  });
+
   test('verify after an editor gave the unsigned files a BOM and a line end', async () => {
     const folder = copyOf(original);
     for (const file of ['IMAGE', 'MANIFEST', 'BUNDLE']) edit(folder, file, (text) => `\ufeff${text}\r\n`);
@@ -151,6 +164,11 @@ describe('our own folders', async () => {
   test('from Rekor v2 they verify although only the bundle is logged', async () => {
     const signatures = await sign({ rekorUrl: (await sigstore.addLog({ version: 2 })).url });
     expect((await check(signatures)).images[0].signatures).toMatchObject([{ format: 'bundle' }]);
+    const swapped = copyOf(signatures);
+    for (const file of ['MANIFEST', 'PAYLOAD_BLOB', 'CONFIG_BLOB']) {
+      cpSync(join(swapped, hexOf(images[0].digest), file), join(swapped, hexOf(digest), file));
+    }
+    await expect(check(swapped)).rejects.toMatchObject({ code: 'WRONG_DIGEST' });
     editPayload(join(signatures, hexOf(digest)), redigest);
     await expect(check(signatures)).rejects.toMatchObject({ exitCode: 1 });
   });

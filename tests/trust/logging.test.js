@@ -224,6 +224,9 @@ describe('keyless', () => {
     });
     const signed = { signature: Buffer.from('signature'), timestamps: [stamp] };
     expect(verifyTimestamps(signed, await readTrustedRoot(own.trustedRoot))).toEqual([time]);
+    stamp.write('13', stamp.indexOf(time.toISOString().replace(/\D/g, '').slice(0, 14)) + 4);
+    const root = await readTrustedRoot(own.trustedRoot);
+    expect(() => verifyTimestamps(signed, root)).toThrow(/its time cannot be read/);
   });
 
   test('a missing or unreadable token is bad usage, and is not quoted', async () => {

@@ -4,9 +4,11 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { copyImage, signImage, verifyImage } from '../../src/index.ts';
 import { hexOf } from '../../src/io/digest.ts';
+import { evidenceTag } from '../../src/oci/evidence-tags.ts';
 import { FolderStore } from '../../src/oci/folder-store.ts';
-import { describeBlob, describeManifest } from '../../src/oci/manifest.ts';
+import { describeBlob, describeManifest, makeManifest } from '../../src/oci/manifest.ts';
 import { attach } from '../../src/trust/formats/attachment.ts';
+import { SIGN_PREDICATE } from '../../src/trust/formats/bundle.ts';
 import { makePayload, PAYLOAD_TYPE } from '../../src/trust/formats/classic.ts';
 import { verifyRelease } from '../../src/trust/release.ts';
 import { openSigningSession } from '../../src/trust/signing/session.ts';
@@ -73,6 +75,7 @@ describe.each(['classic', 'bundle'])('a signature in the %s format', (format) =>
 test('both names in a payload must be the trusted one, and unknown critical fields spoil it', async () => {
   for (const [from, to] of [
     [`"sandseal.name":"${name}"`, '"sandseal.name":"registry.example/other"'],
+    [`"sandseal.name":"${name}"`, `"sandseal.name":["${name}"]`],
     ['"type":', '"more":1,"type":'],
     ['cosign container image signature', 'something else'],
   ]) {
@@ -83,6 +86,42 @@ test('both names in a payload must be the trusted one, and unknown critical fiel
     await attachPayload(payload);
     expect((await verify()).ignored).toHaveLength(1);
   }
+});
+
+test('a signature with no log entry counts only when that is allowed', async () => {
+  const { sign, verify } = await newImage();
+  await sign(alice);
+  await verify();
+  await expect(verify({ tlog: true })).rejects.toMatchObject(refusal('NOT_LOGGED'));
+});
+
+test('a payload counts only in a layer of its own type', async () => {
+  const { claim, verify } = await newImage();
+  await claim({}, { format: 'classic' });
+  await verify();
+  const other = await newImage();
+  await other.claim({}, { format: 'classic' });
+  const tag = evidenceTag(other.digest, 'sig');
+  const { body } = await other.store.getManifest(tag);
+  await other.store.putManifest(
+    makeManifest({ ...body, layers: [{ ...body.layers[0], mediaType: 'text/plain' }] }),
+    tag,
+  );
+  await expect(other.verify()).rejects.toMatchObject(refusal('BAD_EVIDENCE'));
+});
+
+test('a bundle that signs two subjects at once is no signature of either', async () => {
+  const { store, root, verify } = await newImage();
+  const session = await openSigningSession({ key: alice.key, tlog: false, format: 'bundle' }, {});
+  const attachWith = async (...subject) => {
+    const statement = { _type: 'https://in-toto.io/Statement/v1', subject, predicateType: SIGN_PREDICATE };
+    await attach(store, describeManifest(root), await session.signStatement(Buffer.from(JSON.stringify(statement))));
+  };
+  const subject = { name, digest: { sha256: hexOf(root.digest) } };
+  await attachWith(subject, subject);
+  await expect(verify()).rejects.toMatchObject(refusal('BAD_EVIDENCE'));
+  await attachWith(subject);
+  await verify();
 });
 
 test('a bundle with no name counts for `verify`, with a warning, but for a client only when allowed', async () => {
