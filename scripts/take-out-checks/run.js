@@ -61,7 +61,8 @@ async function isNoticed(id, tests) {
   for (const test of tests.slice(0, TESTS_TRIED)) {
     if (!(await passes(test, id)) && (await passesAlone(test))) return true;
   }
-  return false;
+  const files = new Set(tests.map((test) => test.split('\t')[0]));
+  return tests.length > TESTS_TRIED && (await vitest([...files, '--bail=1'], { CHECK_OFF: id })).code !== 0;
 }
 
 const checks = [...(await prepareCopy())].filter(([id]) => new RegExp(values.only).test(id));

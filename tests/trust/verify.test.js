@@ -75,7 +75,6 @@ describe.each(['classic', 'bundle'])('a signature in the %s format', (format) =>
 test('both names in a payload must be the trusted one, and unknown critical fields spoil it', async () => {
   for (const [from, to] of [
     [`"sandseal.name":"${name}"`, '"sandseal.name":"registry.example/other"'],
-    [`"sandseal.name":"${name}"`, `"sandseal.name":["${name}"]`],
     ['"type":', '"more":1,"type":'],
     ['cosign container image signature', 'something else'],
   ]) {
@@ -86,6 +85,13 @@ test('both names in a payload must be the trusted one, and unknown critical fiel
     await attachPayload(payload);
     expect((await verify()).ignored).toHaveLength(1);
   }
+});
+
+test('a name that is not text spoils a signature', async () => {
+  const { attachPayload, verify, digest } = await newImage();
+  const payload = String(makePayload({ digest, names: [name] }));
+  await attachPayload(Buffer.from(payload.replace(`"sandseal.name":"${name}"`, `"sandseal.name":["${name}"]`)));
+  await expect(verify()).rejects.toMatchObject(refusal('BAD_SIGNATURE'));
 });
 
 test('a signature with no log entry counts only when that is allowed', async () => {
