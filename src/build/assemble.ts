@@ -1,9 +1,11 @@
 // From unpacked packages to one platform's compressed layers.
+
 import type { EngineKind } from '../engine/engine.ts';
 import { type Context, step } from '../io/context.ts';
+import { once } from '../io/parallel.ts';
 import type { BuildCache } from './cache.ts';
 import type { LayerPlan } from './pack/layer-plan.ts';
-import { type Layer, splitIntoLayers } from './pack/layers.ts';
+import { splitIntoLayers } from './pack/layers.ts';
 import { type PackedLayer, packLayers } from './pack/packer.ts';
 import { Accounts } from './rootfs/accounts.ts';
 import { exclusionTest, type PathTest } from './rootfs/exclude.ts';
@@ -13,12 +15,12 @@ import { FileTree, FROM_SPEC, GENERATED } from './rootfs/tree.ts';
 import { addBasics, addDpkgDatabase } from './rootfs/unconfigured.ts';
 import { runScripts, type ScriptedBuild } from './scripts/run-scripts.ts';
 import type { ImageSource } from './spec.ts';
-import type { UnpackedPackage } from './unpack.ts';
+import { type OpenedPackage, unpackAll } from './unpack.ts';
 
 export interface Ingredients {
   source: ImageSource;
   platform: string;
-  packages: UnpackedPackage[];
+  packages: OpenedPackage[];
   downloads: Download[];
   plan: LayerPlan;
   /** Absent for `scripts = false`. */
@@ -31,10 +33,10 @@ function withoutExcluded(tree: FileTree, isExcluded: PathTest): FileTree {
   return kept;
 }
 
-/** Scripts use one core and change few shipped files, so the other cores compress the `early` layers meanwhile. */
+/** Scripts use one core and change few shipped files, so the other cores compress the packages' layers meanwhile. */
 async function withScripts(
   build: ScriptedBuild,
-  early: Layer[],
+  plan: LayerPlan,
   pack: (tree: FileTree) => Promise<PackedLayer[]>,
   cache: BuildCache,
   context: Context,
@@ -42,9 +44,14 @@ async function withScripts(
   const stop = new AbortController();
   const signal = AbortSignal.any([stop.signal, ...(context.signal ? [context.signal] : [])]);
   let packedEarly: Promise<unknown> = Promise.resolve();
+  const packEarly = async () => {
+    const { tree, isExcluded } = await build.shipped();
+    const layers = splitIntoLayers(withoutExcluded(tree, isExcluded), plan).filter(({ name }) => name !== GENERATED);
+    await packLayers(layers, cache, { ...context, signal, onProgress: undefined });
+  };
   const onIdle = () => {
     // It only fills the cache. A failure that matters comes again in the real packing.
-    packedEarly = packLayers(early, cache, { ...context, signal, onProgress: undefined }).catch(() => {});
+    packedEarly = packEarly().catch(() => {});
   };
   try {
     return await runScripts(build, { onIdle, pack: (tree) => packedEarly.then(() => pack(tree)) }, context);
@@ -55,7 +62,7 @@ async function withScripts(
 }
 
 async function withoutScripts(tree: FileTree, { source, packages, downloads }: Ingredients): Promise<FileTree> {
-  addDpkgDatabase(tree, packages);
+  addDpkgDatabase(tree, await unpackAll(packages));
   addBasics(tree);
   await addSpecFiles(tree, source, downloads);
   return tree;
@@ -67,18 +74,17 @@ export async function assembleLayers(
   context: Context,
 ): Promise<PackedLayer[]> {
   const { source, packages, plan, engine } = ingredients;
-  const shipped = packageTree(packages);
-  const isExcluded = exclusionTest(source.spec.debian.exclude, shipped);
+  const shipped = once(async () => {
+    const tree = packageTree(await unpackAll(packages));
+    return { tree, isExcluded: exclusionTest(source.spec.debian.exclude, tree) };
+  });
   const pack = async (whole: FileTree) => {
-    const tree = withoutExcluded(whole, isExcluded);
+    const tree = withoutExcluded(whole, (await shipped()).isExcluded);
     // An engine would find out only when the image is run.
     (await Accounts.read(tree)).ownerOf(source.spec.config.user);
     step(context, 'Packing layers');
     return packLayers(splitIntoLayers(tree, plan), cache, context);
   };
-  if (!engine) return pack(await withoutScripts(shipped, ingredients));
-
-  const early = splitIntoLayers(withoutExcluded(shipped, isExcluded), plan).filter(({ name }) => name !== GENERATED);
-  const build = { ...ingredients, engine, shipped, isExcluded, scratch: cache.scratch };
-  return withScripts(build, early, pack, cache, context);
+  if (!engine) return pack(await withoutScripts((await shipped()).tree, ingredients));
+  return withScripts({ ...ingredients, engine, shipped, scratch: cache.scratch }, plan, pack, cache, context);
 }

@@ -27,7 +27,7 @@ async function makeLayers(inputs: PlatformInputs, cache: BuildCache, context: Co
   const { debian, repository: repositories, layers } = source.spec;
   const engine = debian.scripts ? await requireEngine('an image with scripts = true', context) : undefined;
   // Loaded late, so that a build with nothing to do does not pay for an HTTP client.
-  const [{ fetchPackages }, { fetchDownloads }, { unpackPackages }, { assembleLayers }] = await Promise.all([
+  const [{ fetchPackages }, { fetchDownloads }, { openPackages }, { assembleLayers }] = await Promise.all([
     import('../debian/fetch.ts'),
     import('./downloads.ts'),
     import('./unpack.ts'),
@@ -35,7 +35,7 @@ async function makeLayers(inputs: PlatformInputs, cache: BuildCache, context: Co
   ]);
   const fetch = (missing: LockedPackage[]) => fetchPackages(missing, { date, mirrors, repositories }, context);
   const downloads = await fetchDownloads(inputs.downloads, context);
-  const packages = await unpackPackages(inputs.packages, fetch, cache, context);
+  const packages = await openPackages(inputs.packages, fetch, cache, context);
   const plan = planLayers(inputs.packages, layers.budget);
   return assembleLayers({ source, platform, packages, downloads, plan, engine }, cache, context);
 }

@@ -4,11 +4,11 @@ import { stat } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import * as v from 'valibot';
 import { parseParagraph } from '../debian/control.ts';
-import { readDeb } from '../debian/deb.ts';
+import { type Deb, readDeb } from '../debian/deb.ts';
 import { type Context, step } from '../io/context.ts';
 import { decompressToFile } from '../io/decompress-file.ts';
 import { hasCode, invalid, SandsealError } from '../io/errors.ts';
-import { mapParallel } from '../io/parallel.ts';
+import { mapParallel, once } from '../io/parallel.ts';
 import { countOf } from '../io/text.ts';
 import { type BuildCache, markUsed } from './cache.ts';
 import type { LockedPackage } from './lock-file.ts';
@@ -19,22 +19,32 @@ import { badPath, headerOf } from './rootfs/tree.ts';
 
 /** The most that the ar format of a package can describe. */
 const MAX_UNPACKED_BYTES = 9_999_999_999;
-const MAX_PARALLEL = 6;
+const LANES = Math.min(6, availableParallelism() + 1);
 
 interface PlainTar {
   file: string;
   size: number;
 }
 
-export interface UnpackedPackage {
+/** A package of which only the control file need have been read. */
+export interface OpenedPackage {
   name: string;
-  controlText: string;
+  /** Of the .deb. */
+  size: number;
   field(name: string): string | undefined;
+  /** The work is done once, however often this is called. */
+  unpack(): Promise<UnpackedPackage>;
+}
+
+export interface UnpackedPackage extends Pick<OpenedPackage, 'name' | 'field'> {
+  controlText: string;
   files: TarFiles;
   controlFiles: TarFiles;
   controlTar: PlainTar;
   dataTar: PlainTar;
 }
+
+type Control = Omit<UnpackedPackage, 'files' | 'dataTar'>;
 
 /** The package names in a relation field, whatever their versions and alternatives. */
 export function relatedNames({ field }: Pick<UnpackedPackage, 'field'>, name: string): string[] {
@@ -44,29 +54,27 @@ export function relatedNames({ field }: Pick<UnpackedPackage, 'field'>, name: st
 const tarPath = (cache: BuildCache, { sha256 }: LockedPackage, part: string) =>
   cache.pathFor('packages', [sha256, part]);
 
-async function readUnpacked(locked: LockedPackage, cache: BuildCache, context: Context): Promise<UnpackedPackage> {
-  const source = `the package ${locked.name}`;
-  const read = async (part: string) => {
-    const file = tarPath(cache, locked, part);
-    await markUsed(file);
-    return { files: await listTar(file, locked.source, source, context), tar: { file, size: (await stat(file)).size } };
-  };
-  const [control, data] = [await read('control'), await read('data')];
-  const unlistable = [...data.files.keys()].find((path) => path.includes('\n'));
-  if (unlistable) throw badPath(source, unlistable, 'has a line end in its name, which dpkg cannot record');
-  const content = control.files.get('control')?.content;
-  if (!content) throw invalid('BAD_DEB', `${source} has no control file`);
+async function readPart(locked: LockedPackage, part: string, cache: BuildCache, context: Context) {
+  const file = tarPath(cache, locked, part);
+  await markUsed(file);
+  const files = await listTar(file, locked.source, `the package ${locked.name}`, context);
+  return { files, tar: { file, size: (await stat(file)).size } };
+}
+
+async function readControl(locked: LockedPackage, cache: BuildCache, context: Context): Promise<Control> {
+  const { files, tar } = await readPart(locked, 'control', cache, context);
+  const content = files.get('control')?.content;
+  if (!content) throw invalid('BAD_DEB', `the package ${locked.name} has no control file`);
   const controlText = (await readSmallContent(content, `the control file of ${locked.name}`)).toString();
   const fields = parseParagraph(controlText, `the control file of ${locked.name}`);
-  return {
-    name: locked.name,
-    controlText,
-    field: (name) => fields.get(name),
-    files: data.files,
-    controlFiles: control.files,
-    controlTar: control.tar,
-    dataTar: data.tar,
-  };
+  return { name: locked.name, controlText, field: (name) => fields.get(name), controlFiles: files, controlTar: tar };
+}
+
+async function readData(locked: LockedPackage, cache: BuildCache, context: Context) {
+  const { files, tar } = await readPart(locked, 'data', cache, context);
+  const unlistable = [...files.keys()].find((path) => path.includes('\n'));
+  if (unlistable === undefined) return { files, dataTar: tar };
+  throw badPath(`the package ${locked.name}`, unlistable, 'has a line end in its name, which dpkg cannot record');
 }
 
 function fingerprint({ controlFiles, files }: UnpackedPackage): string {
@@ -77,46 +85,67 @@ function fingerprint({ controlFiles, files }: UnpackedPackage): string {
   return fingerprintOf(entries).fingerprint;
 }
 
-async function fromCache(locked: LockedPackage, cache: BuildCache, context: Context) {
+async function fromCache(
+  locked: LockedPackage,
+  cache: BuildCache,
+  context: Context,
+): Promise<OpenedPackage | undefined> {
   const recorded = await cache.recall({ package: locked.sha256 }, v.string());
   if (!recorded) return undefined;
   try {
-    const unpacked = await readUnpacked(locked, cache, context);
-    return fingerprint(unpacked) === recorded ? unpacked : undefined;
+    const unpacked = { ...(await readControl(locked, cache, context)), ...(await readData(locked, cache, context)) };
+    if (fingerprint(unpacked) !== recorded) return undefined;
+    return { name: locked.name, size: locked.size, field: unpacked.field, unpack: async () => unpacked };
   } catch (error) {
     if (error instanceof SandsealError || hasCode(error, 'ENOENT')) return undefined;
     throw error;
   }
 }
 
-async function fromDeb(locked: LockedPackage, file: string, cache: BuildCache, context: Context) {
-  const source = `the package ${locked.name}`;
-  const deb = await readDeb(file, source);
-  for (const part of ['control', 'data'] as const) {
-    await decompressToFile(deb[part], tarPath(cache, locked, part), MAX_UNPACKED_BYTES, context);
-  }
-  const unpacked = await readUnpacked(locked, cache, context);
-  await cache.remember({ package: locked.sha256 }, fingerprint(unpacked));
-  return unpacked;
+async function fromDeb(
+  locked: LockedPackage,
+  file: string,
+  cache: BuildCache,
+  context: Context,
+): Promise<OpenedPackage> {
+  const deb = await readDeb(file, `the package ${locked.name}`);
+  const save = (part: keyof Deb) =>
+    decompressToFile(deb[part], tarPath(cache, locked, part), MAX_UNPACKED_BYTES, context);
+  await save('control');
+  const control = await readControl(locked, cache, context);
+  const unpack = async () => {
+    await save('data');
+    const unpacked = { ...control, ...(await readData(locked, cache, context)) };
+    await cache.remember({ package: locked.sha256 }, fingerprint(unpacked));
+    return unpacked;
+  };
+  return { name: locked.name, size: locked.size, field: control.field, unpack: once(unpack) };
 }
 
 /** `fetch` gives the checked .deb files of the packages that the cache lacks. The result is in the order of `locked`. */
-export async function unpackPackages(
+export async function openPackages(
   locked: LockedPackage[],
   fetch: (missing: LockedPackage[]) => Promise<string[]>,
   cache: BuildCache,
   context: Context,
-): Promise<UnpackedPackage[]> {
-  const lanes = Math.min(MAX_PARALLEL, availableParallelism() + 1);
-  const found = await mapParallel(locked, lanes, (one) => fromCache(one, cache, context));
-  // The largest first, so that no core is left waiting for one at the end.
-  const missing = locked.filter((_one, index) => !found[index]).sort((a, b) => b.size - a.size);
+): Promise<OpenedPackage[]> {
+  const found = await mapParallel(locked, LANES, (one) => fromCache(one, cache, context));
+  const missing = locked.filter((_one, index) => !found[index]);
   if (missing.length > 0) {
     const debs = await fetch(missing);
     step(context, `Unpacking ${countOf(missing.length, 'package')}`);
-    await mapParallel(missing, lanes, async (one, index) => {
+    await mapParallel(missing, LANES, async (one, index) => {
       found[locked.indexOf(one)] = await fromDeb(one, debs[index] as string, cache, context);
     });
   }
-  return found as UnpackedPackage[];
+  return found as OpenedPackage[];
+}
+
+/** The order of unpacking, so that no core is left waiting for one package at the end. */
+export const largestFirst = (packages: OpenedPackage[]) => packages.toSorted((a, b) => b.size - a.size);
+
+/** The result is in the order given. */
+export async function unpackAll(packages: OpenedPackage[]): Promise<UnpackedPackage[]> {
+  await mapParallel(largestFirst(packages), LANES, (one) => one.unpack());
+  return Promise.all(packages.map((one) => one.unpack()));
 }

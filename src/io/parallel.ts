@@ -24,3 +24,12 @@ export async function mapParallel<Item, Result>(
   if (failures.length > 0) throw failures[0];
   return results;
 }
+
+/** Starts `work` at the first call. Later calls share its outcome. */
+export function once<Result>(work: () => Promise<Result>): () => Promise<Result> {
+  let started: Promise<Result> | undefined;
+  return () => {
+    started ??= work();
+    return started;
+  };
+}

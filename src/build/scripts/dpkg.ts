@@ -7,7 +7,7 @@ import { type TarInput, writeTar } from '../../io/tar/write.ts';
 import { countOf } from '../../io/text.ts';
 import { FIXED_TIME } from '../format.ts';
 import { endOfLog } from '../log.ts';
-import type { UnpackedPackage } from '../unpack.ts';
+import { largestFirst, type OpenedPackage, type UnpackedPackage } from '../unpack.ts';
 import type { BuildContainer, Run } from './build-container.ts';
 import type { InstallOrder } from './install-order.ts';
 
@@ -18,7 +18,7 @@ const AR_MAGIC = '!<arch>\n';
 // --force-depends: the order is ours, and in the essential set and in cycles no order satisfies dpkg.
 const DPKG = ['dpkg', '--force-depends', '--force-unsafe-io', '--force-confnew', '--no-debsig', '--abort-after=1'];
 
-const debPath = ({ name }: UnpackedPackage) => `${WORK_FOLDER}/${name}.deb`;
+const debPath = ({ name }: { name: string }) => `${WORK_FOLDER}/${name}.deb`;
 
 function arHeader(name: string, size: number): string {
   return `${name.padEnd(16)}${'0'.padEnd(12)}${'0'.padEnd(6).repeat(2)}${'100644'.padEnd(8)}${String(size).padEnd(10)}\`\n`;
@@ -61,25 +61,42 @@ function scriptFailure({ log }: Run) {
   );
 }
 
+/** Each package goes as soon as it is unpacked. */
+function send(container: BuildContainer, packages: OpenedPackage[]): Promise<void> {
+  async function* debs() {
+    for (const one of largestFirst(packages)) yield plainDeb(await one.unpack());
+  }
+  return container.receive('store the packages', () => writeTar(debs()));
+}
+
+async function install(container: BuildContainer, packages: OpenedPackage[]): Promise<void> {
+  const run = await container.run([...DPKG, '--install', ...packages.map((one) => `/${debPath(one)}`)]);
+  if (run.status !== 0) throw scriptFailure(run);
+}
+
 /** `onSent` is called once the container has all the packages. Returns the paths that are ours to remove. */
 export async function installPackages(
   container: BuildContainer,
-  { essential, rounds }: InstallOrder<UnpackedPackage>,
+  { essential, rounds }: InstallOrder<OpenedPackage>,
   onSent: () => void,
   context: Context,
 ): Promise<string[]> {
-  const send = (packages: UnpackedPackage[]) =>
-    container.receive('store the packages', () => writeTar(packages.map(plainDeb)));
-  const install = async (packages: UnpackedPackage[]) => {
-    const run = await container.run([...DPKG, '--install', ...packages.map((one) => `/${debPath(one)}`)]);
-    if (run.status !== 0) throw scriptFailure(run);
-  };
-
   step(context, `Installing ${countOf(essential.length + rounds.flat().length, 'package')}`);
-  await send(essential);
-  await Promise.all([install(essential), send(rounds.flat()).then(onSent)]);
-  const makesFontCaches = rounds.flat().some(({ files }) => files.has('usr/bin/fc-cache'));
-  const isPutOff = makesFontCaches && (await container.run(['ln', '-s', '/usr/bin/true', NO_FONT_CACHE])).status === 0;
-  for (const round of rounds) await install(round);
-  return isPutOff ? [WORK_FOLDER, NO_FONT_CACHE] : [WORK_FOLDER];
+  await send(container, essential);
+  // Later rounds are sent while earlier ones are installed.
+  const sent: Promise<void>[] = [];
+  for (const round of rounds) sent.push(Promise.resolve(sent.at(-1)).then(() => send(container, round)));
+  const allSent = Promise.all(sent).then(onSent, () => {});
+  try {
+    await install(container, essential);
+    const hasFonts = rounds.flat().some(({ name }) => name === 'fontconfig');
+    const isPutOff = hasFonts && (await container.run(['ln', '-s', '/usr/bin/true', NO_FONT_CACHE])).status === 0;
+    for (const [index, round] of rounds.entries()) {
+      await sent[index];
+      await install(container, round);
+    }
+    return isPutOff ? [WORK_FOLDER, NO_FONT_CACHE] : [WORK_FOLDER];
+  } finally {
+    await allSent;
+  }
 }

@@ -21,20 +21,25 @@ import { addSpecFiles, type Download } from '../rootfs/spec-files.ts';
 import { directoryNode, type FileNode, FileTree, FROM_SPEC, fileNode, symlinkNode } from '../rootfs/tree.ts';
 import { addBasics } from '../rootfs/unconfigured.ts';
 import type { ImageSource } from '../spec.ts';
-import type { UnpackedPackage } from '../unpack.ts';
+import { type OpenedPackage, type UnpackedPackage, unpackAll } from '../unpack.ts';
 import { type BuildContainer, withBuildContainer } from './build-container.ts';
 import { installPackages, WORK_FOLDER } from './dpkg.ts';
-import { installOrder } from './install-order.ts';
+import { type InstallOrder, installOrder } from './install-order.ts';
+
+export interface Shipped {
+  /** The packages' files. The spec's are added to it. */
+  tree: FileTree;
+  isExcluded: PathTest;
+}
 
 export interface ScriptedBuild {
   engine: EngineKind;
   platform: string;
   source: ImageSource;
-  packages: UnpackedPackage[];
-  /** The packages' files. The spec's are added to it. */
-  shipped: FileTree;
+  packages: OpenedPackage[];
+  /** The first call starts unpacking whatever is left. */
+  shipped(): Promise<Shipped>;
   downloads: Download[];
-  isExcluded: PathTest;
   scratch: string;
 }
 
@@ -83,7 +88,8 @@ function seedOf(essential: UnpackedPackage[]): FileTree {
 }
 
 async function addToContainer(container: BuildContainer, build: ScriptedBuild, context: Context): Promise<void> {
-  const { source, shipped, downloads } = build;
+  const { source, downloads } = build;
+  const { tree: shipped } = await build.shipped();
   const tarFile = join(build.scratch, randomUUID());
   const tar = container.output('read the accounts', ['tar', '-c', '--ignore-failed-read', '-f', '-', ...ACCOUNT_FILES]);
   await writeFileAtomic(tarFile, tar, { durable: false });
@@ -113,36 +119,52 @@ export interface Packer<T> {
   pack(tree: FileTree): Promise<T>;
 }
 
-export async function runScripts<T>(build: ScriptedBuild, { onIdle, pack }: Packer<T>, context: Context): Promise<T> {
-  const { engine, platform, shipped, isExcluded } = build;
-  const order = installOrder(build.packages);
-  const seed = seedOf(order.essential);
-  const tarFile = join(build.scratch, randomUUID());
-  const { packing } = await withBuildContainer(
-    { engine, platform, seed: tarOfFiles(seed) },
-    context,
-    async (container) => {
-      await container.mustRun('prepare', ['sh', '-ec', PREPARE]);
-      const ours = await installPackages(container, order, onIdle, context);
-      if (!shipped.has(NO_SERVICES)) ours.push(NO_SERVICES);
-      await container.mustRun('clean up', ['rm', '-rf', ...ours]);
-      await addToContainer(container, build, context);
-      await runSteps(container, build.source, context);
-      const fonts = excludedFonts(shipped, isExcluded);
-      await container.mustRun('regenerate caches', ['sh', '-ec', REGENERATE_CACHES], [Buffer.from(fonts, 'latin1')]);
-      await container.export(tarFile);
-      const packing = readRootfs(tarFile, shipped, context).then(async ({ tree, timesSeen }) => {
-        await normalize(tree, timesSeen);
-        return pack(tree);
-      });
-      packing.catch(() => {});
-      return { packing };
-    },
-  );
-  return packing;
+async function fillContainer(
+  container: BuildContainer,
+  build: ScriptedBuild,
+  order: InstallOrder<OpenedPackage>,
+  onIdle: () => void,
+  context: Context,
+): Promise<void> {
+  await container.mustRun('prepare', ['sh', '-ec', PREPARE]);
+  const ours = await installPackages(container, order, onIdle, context);
+  const shipped = await build.shipped();
+  if (!shipped.tree.has(NO_SERVICES)) ours.push(NO_SERVICES);
+  await container.mustRun('clean up', ['rm', '-rf', ...ours]);
+  await addToContainer(container, build, context);
+  await runSteps(container, build.source, context);
+  const fonts = Buffer.from(excludedFonts(shipped), 'latin1');
+  await container.mustRun('regenerate caches', ['sh', '-ec', REGENERATE_CACHES], [fonts]);
 }
 
-function excludedFonts(shipped: FileTree, isExcluded: PathTest): ByteString {
+async function readResult(tarFile: string, build: ScriptedBuild, context: Context): Promise<FileTree> {
+  const { tree, timesSeen } = await readRootfs(tarFile, (await build.shipped()).tree, context);
+  await normalize(tree, timesSeen);
+  return tree;
+}
+
+export async function runScripts<T>(build: ScriptedBuild, { onIdle, pack }: Packer<T>, context: Context): Promise<T> {
+  const order = installOrder(build.packages);
+  const seed = tarOfFiles(seedOf(await unpackAll(order.essential)));
+  const tarFile = join(build.scratch, randomUUID());
+  // The other packages are unpacked while dpkg installs the essential ones.
+  build.shipped().catch(() => {});
+  try {
+    const { packing } = await withBuildContainer({ ...build, seed }, context, async (container) => {
+      await fillContainer(container, build, order, onIdle, context);
+      await container.export(tarFile);
+      const packing = readResult(tarFile, build, context).then(pack);
+      packing.catch(() => {});
+      return { packing };
+    });
+    return await packing;
+  } finally {
+    // A fault in a package says more than what dpkg made of it.
+    await build.shipped();
+  }
+}
+
+function excludedFonts({ tree: shipped, isExcluded }: Shipped): ByteString {
   const left = new FileTree(shipped);
   left.prune((path, node) => path.includes('/fonts/') && node.origin !== FROM_SPEC && isExcluded(path));
   return [...shipped.keys()].flatMap((path) => (left.has(path) ? [] : [`${path}\0`])).join('');
