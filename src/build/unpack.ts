@@ -78,11 +78,12 @@ async function readData(locked: LockedPackage, cache: BuildCache, context: Conte
 }
 
 function fingerprint({ controlFiles, files }: UnpackedPackage): string {
-  const entries = [...controlFiles, ...files].map(([path, node]) => ({
-    header: headerOf(path, node),
-    content: node.content,
-  }));
-  return fingerprintOf(entries).fingerprint;
+  function* entries() {
+    for (const part of [controlFiles, files]) {
+      for (const [path, node] of part) yield { header: headerOf(path, node), content: node.content };
+    }
+  }
+  return fingerprintOf(entries()).fingerprint;
 }
 
 async function fromCache(

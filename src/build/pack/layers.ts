@@ -11,12 +11,18 @@ import {
 } from '../rootfs/tree.ts';
 import type { LayerPlan } from './layer-plan.ts';
 
+/** Paths that share a node are hard links. No node may change from here on: it is read to fingerprint, then to pack. */
+export type Members = Map<ByteString, FileNode>;
+
 export interface Layer {
   name: string;
-  entries: { header: TarHeader; content?: Content | undefined }[];
+  members: Members;
 }
 
-type Members = Map<ByteString, FileNode>;
+export interface Entry {
+  header: TarHeader;
+  content?: Content | undefined;
+}
 
 const PLAIN_FOLDER = directoryNode();
 
@@ -28,15 +34,19 @@ function addParents(members: Members, folderAt: (path: ByteString) => FileNode):
   }
 }
 
-export function entriesOf(members: Members): Layer['entries'] {
+/** In a tar's order. One at a time, since the headers of a whole image would double the memory of its table. */
+export function* entriesOf(members: Members): Generator<Entry> {
   const firstName = new Map<FileNode, ByteString>();
-  return [...members.keys()].sort().map((path) => {
+  for (const path of [...members.keys()].sort()) {
     const node = members.get(path) as FileNode;
     const linkTarget = firstName.get(node);
-    if (linkTarget) return { header: { ...headerOf(path, node), type: 'hardlink', size: 0, linkTarget } };
+    if (linkTarget) {
+      yield { header: { ...headerOf(path, node), type: 'hardlink', size: 0, linkTarget } };
+      continue;
+    }
     if (node.type === 'file') firstName.set(node, path);
-    return { header: headerOf(path, node), content: node.content };
-  });
+    yield { header: headerOf(path, node), content: node.content };
+  }
 }
 
 /**
@@ -64,6 +74,6 @@ export function splitIntoLayers(tree: FileTree, plan: LayerPlan): Layer[] {
     .filter(([, members]) => members.size > 0 || members === top)
     .map(([name, members]) => {
       addParents(members, (path) => (members === top && tree.get(path)) || PLAIN_FOLDER);
-      return { name, entries: entriesOf(members) };
+      return { name, members };
     });
 }

@@ -13,7 +13,7 @@ import { DigestSchema } from '../../oci/manifest.ts';
 import type { BuildCache } from '../cache.ts';
 import { readContent } from '../rootfs/content.ts';
 import { GzipPool } from './gzip.ts';
-import type { Layer } from './layers.ts';
+import { type Entry, entriesOf, type Layer, type Members } from './layers.ts';
 
 /** Two at once keep the workers busy across the ends of small layers. */
 const PARALLEL_LAYERS = 2;
@@ -28,7 +28,7 @@ export interface PackedLayer {
 export const LayerRecordSchema = v.object({ digest: DigestSchema, size: v.number(), diffId: DigestSchema });
 
 /** Identifies a layer's tar, and gives its size, without reading a file. */
-export function fingerprintOf(entries: Layer['entries']): { fingerprint: string; tarSize: number } {
+export function fingerprintOf(entries: Iterable<Entry>): { fingerprint: string; tarSize: number } {
   const hash = createHash('sha256');
   let tarSize = TAR_END.length;
   for (const { header, content } of entries) {
@@ -39,8 +39,11 @@ export function fingerprintOf(entries: Layer['entries']): { fingerprint: string;
   return { fingerprint: hash.digest('hex'), tarSize };
 }
 
-export function tarOf(entries: Layer['entries']): AsyncGenerator<Uint8Array> {
-  return writeTar(entries.map(({ header, content }) => ({ header, body: content && readContent(content) })));
+export function tarOf(members: Members): AsyncGenerator<Uint8Array> {
+  function* opened() {
+    for (const { header, content } of entriesOf(members)) yield { header, body: content && readContent(content) };
+  }
+  return writeTar(opened());
 }
 
 async function compress(tar: Bytes, pool: GzipPool, cache: BuildCache): Promise<Omit<PackedLayer, 'name'>> {
@@ -55,7 +58,7 @@ async function compress(tar: Bytes, pool: GzipPool, cache: BuildCache): Promise<
 /** Compresses into the cache's store the layers that it does not have yet. */
 export async function packLayers(layers: Layer[], cache: BuildCache, context: Context): Promise<PackedLayer[]> {
   const jobs = await mapParallel(layers, PARALLEL_LAYERS, async (layer) => {
-    const { fingerprint, tarSize } = fingerprintOf(layer.entries);
+    const { fingerprint, tarSize } = fingerprintOf(entriesOf(layer.members));
     const record = await cache.recall({ layer: fingerprint }, LayerRecordSchema);
     const known = record && (await cache.hasIntact(record)) ? record : undefined;
     if (!known) context.onProgress?.({ type: 'transfer', label: layer.name, done: 0, total: tarSize });
@@ -63,10 +66,10 @@ export async function packLayers(layers: Layer[], cache: BuildCache, context: Co
   });
   const pool = new GzipPool();
   try {
-    return await mapParallel(jobs, PARALLEL_LAYERS, async ({ name, entries, fingerprint, tarSize, known }) => {
+    return await mapParallel(jobs, PARALLEL_LAYERS, async ({ name, members, fingerprint, tarSize, known }) => {
       if (known) return { name, ...known };
       const record = await compress(
-        withProgress(tarOf(entries), { label: name, total: tarSize }, context),
+        withProgress(tarOf(members), { label: name, total: tarSize }, context),
         pool,
         cache,
       );

@@ -10,7 +10,6 @@ import { batched } from '../../io/streams.ts';
 import type { ByteString } from '../../io/tar/entry.ts';
 import { FIXED_TIME } from '../format.ts';
 import { endOfLog } from '../log.ts';
-import { entriesOf } from '../pack/layers.ts';
 import { tarOf } from '../pack/packer.ts';
 import { ACCOUNT_FILES } from '../rootfs/accounts.ts';
 import type { PathTest } from '../rootfs/exclude.ts';
@@ -65,7 +64,7 @@ const REGENERATE_CACHES = `
   fi`;
 
 const tarOfFiles = (files: Iterable<[ByteString, FileNode]>) =>
-  batched(tarOf(entriesOf(new Map([...files].filter(([path]) => !ENGINE_PATHS.test(path))))), PIPE_BYTES);
+  batched(tarOf(new Map([...files].filter(([path]) => !ENGINE_PATHS.test(path)))), PIPE_BYTES);
 
 function seedOf(essential: UnpackedPackage[]): FileTree {
   const seed = packageTree(essential);
