@@ -7,7 +7,7 @@ import { buildRootless, daysLater } from '../support/build-hosts.js';
 import { addToMirror, lockedFolder, readImage } from '../support/builds.js';
 import { CLI, runOk, sandseal, sandsealOk, start } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
-import { debianEnv, peer, startDocker, startPodman } from '../support/peers.js';
+import { debianEnv, peer, startDaemon, startDocker, startPodman } from '../support/peers.js';
 
 const HEAD = 'name = "registry.example/acme/x"\n[debian]\nsuites = ["trixie"]\n';
 const SPEC = `${HEAD}packages = ["python3-minimal", "fontconfig", "fonts-dejavu-core", "libcap2-bin"]
@@ -96,6 +96,17 @@ describe.skipIf(!['podman', 'dockerd', 'runuser'].every(peer))('scripts = true',
 
   test('has the same digest from rootless podman', async () => {
     expect((await buildRootless(dir)).digest).toBe(built.digest);
+  });
+
+  test('has the same digest from a remote podman, which can be passed no descriptor', async ({ onTestFinished }) => {
+    const path = join(tempDir(), 'podman.sock');
+    const serve = ['system', 'service', '--time=0', `unix://${path}`];
+    const service = await startDaemon('podman', serve, { path }, { env: { ...process.env, ...engines.podman.env } });
+    onTestFinished(service.stop);
+    const env = { ...envFor('podman'), CONTAINER_HOST: `unix://${path}` };
+    const { json } = await sandsealOk(['build', dir, '-o', `oci:${tempDir()}`, '--no-cache', '--json'], { env });
+    expect(json.digest).toBe(built.digest);
+    expect(await leftIn('podman')).toBe('');
   });
 
   /** The arguments that build the image with one more package, which is installed among the first. */
