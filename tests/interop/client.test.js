@@ -128,7 +128,9 @@ describe.each([
       }
       const { child, result } = start(process.execPath, [CLI, ...argsOf('run', ['--', 'echo up; sleep 600'])], { env });
       await new Promise((resolve) => child.stdout.once('data', resolve));
-      expect(await ask('inspect', '--format={{.HostConfig.LogConfig.Type}}', await ask('ps', '--quiet'))).toBe('none');
+      // On a busy disk, Docker lists a container as running only some time after its first output.
+      const id = await ask('ps', '--all', '--quiet');
+      expect(await ask('inspect', '--format={{.HostConfig.LogConfig.Type}}', id)).toBe('none');
       child.kill('SIGTERM');
       expect((await result).code).toBe(143);
       expect(await ask('ps', '--all', '--quiet')).toBe('');
