@@ -181,7 +181,7 @@ describe('OCR', () => {
     [
       'puts syntax in a box',
       SMALL,
-      'await words([{ text: "a", left: "0 Do", top: 0, width: 1, height: 1 }])',
+      'await read(9); await words([{ text: "a", left: "0 Do", top: 0, width: 1, height: 1 }])',
       /protocol.*left/,
     ],
     ['is fine while the conversion fails', 'await numbers(2); await page(1, 1); await fail(172)', HONEST, /wider/],
