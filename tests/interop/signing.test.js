@@ -3,6 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { copyImage, generateKey, signImage, verifyImage } from '../../src/index.ts';
 import { sealKey } from '../../src/trust/keys/cosign-key.ts';
 import { run, sandsealOk } from '../support/cli.js';
+import { collidingProxy } from '../support/colliding-proxy.js';
 import { cosign } from '../support/cosign.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
@@ -96,14 +97,19 @@ describe.skipIf(!['cosign2', 'cosign3', 'docker-registry', 'podman5'].every(peer
     expect(await cosign(3).verify(args, sigstore)).toBe('verified');
   });
 
-  test('four people who sign at once all keep their signatures, in both formats', async () => {
-    const { image, name, images } = await push();
-    const people = [alice, makeKey(), makeKey(), makeKey()];
-    await Promise.all(people.map(({ key }) => sandsealOk(['sign', image, '--key', key, '--no-tlog'])));
-    for (const signed of [image, `${name}@${images[0].digest}`]) {
-      const trust = { keys: people.map(({ pub }) => pub), threshold: 4, tlog: false };
-      expect((await verifyImage({ image: signed, ...trust })).signatures).toHaveLength(8);
+  test('two people whose writes collide both keep their signatures, in both formats', async () => {
+    const proxy = await collidingProxy(registry.host);
+    const name = `${proxy.host}/acme/contended`;
+    const { digest, images } = await makeImage(name);
+    const people = [alice, makeKey()];
+    await Promise.all(people.map(({ key }) => sandsealOk(['sign', name, '--key', key, '--no-tlog'])));
+    const signed = [digest, ...images.map((image) => image.digest)];
+    expect(proxy.collisions()).toBe(2 * signed.length);
+    const trust = { keys: people.map(({ pub }) => pub), threshold: 2, tlog: false };
+    for (const one of signed) {
+      expect((await verifyImage({ image: `${name}@${one}`, ...trust })).signatures).toHaveLength(4);
     }
+    proxy.close();
   });
 
   test('podman pulls what we published under a sigstoreSigned policy, and nothing else', async () => {

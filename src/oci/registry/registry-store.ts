@@ -37,6 +37,12 @@ const ReferrerPage = v.pipe(
   v.transform((page) => page.manifests),
 );
 
+const isCut = (error: unknown) => hasCode(error, 'NETWORK');
+const isFailedUpload = (error: unknown) => hasCode(error, 'NETWORK', 'HTTP_STATUS', 'RATE_LIMITED');
+// A registry loses sight of a blob for a moment while someone else uploads it too, or until its replicas agree.
+const isBlobUnknown = (error: unknown) =>
+  hasCode(error, 'HTTP_STATUS', 'NOT_FOUND') && /blob unknown/i.test(messageOf(error));
+
 /** One repository of a registry that speaks the OCI distribution API. */
 export class RegistryStore implements Store {
   readonly location: string;
@@ -96,7 +102,7 @@ export class RegistryStore implements Store {
 
   async putBlob(blob: Descriptor, source: ByteSource, origin?: ReadableStore): Promise<void> {
     // A failed upload may have spoiled its session, so each attempt starts a new one.
-    await this.#persist(['NETWORK', 'HTTP_STATUS', 'RATE_LIMITED'], async () => {
+    await this.#persist(isFailedUpload, async () => {
       const url = await this.#startUpload(blob, origin);
       if (!url) return;
       url.search += `${url.search ? '&' : ''}digest=${encodeURIComponent(blob.digest)}`;
@@ -109,9 +115,7 @@ export class RegistryStore implements Store {
   }
 
   async putManifest(manifest: Manifest, tag?: string): Promise<void> {
-    const response = await this.#sendManifest(manifest, tag ?? manifest.digest);
-    if (!response.ok) throw await statusError(response);
-    response.discard();
+    const response = await this.#persist(isBlobUnknown, () => this.#sendManifest(manifest, tag ?? manifest.digest));
     const { subject } = manifest.body;
     if (subject && !response.header('oci-subject')) await addReferrerByTag(this, manifest, subject.digest);
   }
@@ -123,24 +127,32 @@ export class RegistryStore implements Store {
   async updateTag(tag: string, update: TagUpdate): Promise<void> {
     for (let round = 0; round < MAX_TAG_UPDATES; round++) {
       const started = performance.now();
-      const { manifest, etag } = await this.#fetchManifest(tag);
-      const next = await update(manifest);
-      if (!next) return;
-      const unchanged: Record<string, string> = manifest
-        ? { ...(etag && { 'if-match': etag }) }
-        : { 'if-none-match': '*' };
-      const response = await this.#sendManifest(next, tag, unchanged);
-      if (!response.ok && response.status !== 412) throw await statusError(response);
-      response.discard();
+      if (await this.#persist(isBlobUnknown, () => this.#confirmOrWrite(tag, update))) return;
       const settle = Math.max(LEAST_SETTLE_MS, 2 * (performance.now() - started)) * (1 + Math.random());
       await sleep(settle, undefined, { signal: this.#context.signal });
     }
     throw unavailable('TAG_CONTENDED', `${this.location}:${tag} keeps changing`, { hint: 'Run it again.' });
   }
 
-  #sendManifest(manifest: Manifest, target: string, conditions: Record<string, string> = {}): Promise<HttpResponse> {
+  /** True when the tag needs no change. Otherwise tries to make it, unless a rival comes first. */
+  async #confirmOrWrite(tag: string, update: TagUpdate): Promise<boolean> {
+    const { manifest, etag } = await this.#fetchManifest(tag);
+    const next = await update(manifest);
+    if (!next) return true;
+    // `update` may have spent a while uploading, and a rival's write in that time would be lost.
+    if ((await this.getManifest(tag))?.digest !== manifest?.digest) return false;
+    await this.#sendManifest(next, tag, manifest ? { ...(etag && { 'if-match': etag }) } : { 'if-none-match': '*' });
+    return false;
+  }
+
+  /** A condition that fails is no error: whoever sets one looks at the tag again. */
+  async #sendManifest(manifest: Manifest, target: string, conditions?: Record<string, string>): Promise<HttpResponse> {
     const headers = { 'content-type': manifest.mediaType, ...conditions };
-    return this.#connection.send({ url: `manifests/${target}`, method: 'PUT', headers, body: manifest.bytes });
+    const url = `manifests/${target}`;
+    const response = await this.#connection.send({ url, method: 'PUT', headers, body: manifest.bytes });
+    if (!response.ok && !(conditions && response.status === 412)) throw await statusError(response);
+    response.discard();
+    return response;
   }
 
   async #fetchManifest(tagOrDigest: string): Promise<{ manifest?: Manifest; etag?: string }> {
@@ -153,7 +165,7 @@ export class RegistryStore implements Store {
       return {};
     }
     // A tag may move between two requests, so a cut manifest is fetched whole again, not resumed.
-    const bytes = await this.#persist(['NETWORK'], async (attempt) => {
+    const bytes = await this.#persist(isCut, async (attempt) => {
       if (attempt > 0) response = await send();
       if (!response.ok) throw await statusError(response);
       if (!isDigest(tagOrDigest)) return readBody(response, MAX_MANIFEST_BYTES);
@@ -196,7 +208,7 @@ export class RegistryStore implements Store {
       return readJson(response, MAX_MANIFEST_BYTES);
     };
     for (let pages = 1; ; pages++) {
-      const page = v.safeParse(schema, await this.#persist(['NETWORK'], readPage));
+      const page = v.safeParse(schema, await this.#persist(isCut, readPage));
       if (!page.success) throw unavailable('BAD_RESPONSE', `${this.location} sent a list in an unknown form`);
       items = items.concat(page.output);
       const url = nextPage(response);
@@ -211,12 +223,12 @@ export class RegistryStore implements Store {
     }
   }
 
-  async #persist<T>(passingCodes: string[], work: (attempt: number) => Promise<T>): Promise<T> {
+  async #persist<T>(mayPass: (error: unknown) => boolean, work: (attempt: number) => Promise<T>): Promise<T> {
     for (let attempt = 0; ; attempt++) {
       try {
         return await work(attempt);
       } catch (error) {
-        if (!hasCode(error, ...passingCodes) || attempt >= retriesOf(this.#context)) throw error;
+        if (!mayPass(error) || attempt >= retriesOf(this.#context)) throw error;
         await backOff(attempt, this.#context);
       }
     }
