@@ -1,6 +1,8 @@
 import { chmodSync, cpSync, existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { StepImages } from '../../src/build/containerfile/leftovers.ts';
 import { CLI, PROJECT, runOk, sandseal, sandsealOk, start } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { debianEnv, peer, startDocker, startPodman, startRegistry } from '../support/peers.js';
@@ -103,4 +105,21 @@ describe.skipIf(!hasPeers).each([
     writeFileSync(join(root, 'README'), '');
     expect((await build(root, `oci:${tempDir()}`, '--all')).images).toHaveLength(1);
   });
+});
+
+test.skipIf(!hasPeers)("a step's image goes once Docker has got round to removing its container", async () => {
+  const { env, stop } = await startDocker();
+  onTestFinished(stop);
+  const docker = async (...args) => (await runOk('docker', args, { env })).stdout.trim();
+  const tar = join(tempDir(), 'empty.tar');
+  writeFileSync(tar, Buffer.alloc(1024));
+  const [own, other] = [await docker('import', '-m', 'own', tar), await docker('import', '-m', 'other', tar)];
+  const container = await docker('create', '--network=none', own, '/none');
+  const steps = new StepImages();
+  steps.read(`Step 2/3 : RUN true\n ---> ${own.slice('sha256:'.length).slice(0, 12)}\n`);
+  await Promise.all([
+    steps.remove({ env: { ...process.env, ...env } }),
+    sleep(2000).then(() => docker('rm', container)),
+  ]);
+  expect(await docker('images', '--quiet', '--no-trunc')).toBe(other);
 });

@@ -1,12 +1,16 @@
 // What the engines leave behind when a build fails or is interrupted. Only what is provably this build's is touched.
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { runEngine } from '../../engine/engine.ts';
 import { storageFolder } from '../../engine/images.ts';
 import type { Context } from '../../io/context.ts';
+import { messageOf } from '../../io/errors.ts';
 
 /** A build argument that names the build. No step sees it unless it is declared. */
 export const BUILD_MARK = 'SANDSEAL_BUILD';
+
+const POLL_MS = 250;
 
 const textOf = (path: string) => readFile(path, 'latin1').catch(() => '');
 const namesIn = (folder: string) => readdir(folder).catch(() => []);
@@ -54,10 +58,20 @@ export class StepImages {
     }
   }
 
-  /** Removing the last image of a stage removes the ones before it. */
+  /**
+   * Removing the last image of a stage removes the ones before it. The daemon removes an interrupted step's container
+   * only after its client has gone, so this waits for that, until the context's signal.
+   */
   async remove(context: Context): Promise<void> {
     const unnamed = await runEngine('docker', ['images', '--quiet', '--filter=dangling=true'], {}, context);
     const own = unnamed.split('\n').filter((id) => this.#ids.has(id));
-    if (own.length > 0) await runEngine('docker', ['rmi', ...own], {}, context);
+    if (own.length === 0) return;
+    try {
+      await runEngine('docker', ['rmi', ...own], {}, context);
+    } catch (error) {
+      if (!/is being used by \w+ container/.test(messageOf(error))) throw error;
+      await sleep(POLL_MS, undefined, { signal: context.signal });
+      await this.remove(context);
+    }
   }
 }
