@@ -6,8 +6,8 @@ import { isRecord } from '../io/json.ts';
 import { nearNames } from '../io/suggest.ts';
 import { readTomlFile } from '../io/toml.ts';
 import { table, validate } from '../io/validate.ts';
-import { type Asset, parseAsset } from './asset.ts';
-import { configChecksum } from './config-checksum.ts';
+import { type Asset, parseAsset } from './config/asset.ts';
+import { configChecksum } from './config/config-checksum.ts';
 
 const MAX_ASSETS = 1000;
 

@@ -1,8 +1,8 @@
 import { compareText } from '../io/text.ts';
+import { chosenPlatform } from './config/platform.ts';
 import { type InventoryOptions, readInventory } from './config.ts';
-import { pinsFor, readCurrentLock } from './current.ts';
-import type { LockedFile } from './lock-file.ts';
-import { chosenPlatform } from './platform.ts';
+import { pinsFor, readCurrentLock } from './lock/current.ts';
+import type { LockedFile } from './lock/lock-file.ts';
 
 /** The fields of the lock, under the lock's names. `platform` is the key that served, which may be `all`. */
 export type ListedAsset = { name: string; platform: string; tag?: string } & LockedFile;

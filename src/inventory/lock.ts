@@ -2,16 +2,16 @@ import type { Context } from '../io/context.ts';
 import { refused } from '../io/errors.ts';
 import { mapParallel } from '../io/parallel.ts';
 import type { LogOptions } from '../trust/options.ts';
-import { type Asset, aboutAsset, isSourceArchive } from './asset.ts';
-import { attesterOf } from './attestation.ts';
-import { PARALLEL_DOWNLOADS } from './cache.ts';
+import { type Asset, aboutAsset, isSourceArchive } from './config/asset.ts';
 import { assetsNamed, type Inventory, type InventoryOptions, readInventory } from './config.ts';
-import { fieldsFromConfig, fileNameOf, isAssetCurrent, readCurrentLock } from './current.ts';
+import { PARALLEL_DOWNLOADS } from './download/cache.ts';
+import { measureFile } from './download/measure-file.ts';
+import { changedBytes } from './download/source-archive.ts';
 import { isPrivateRepo, listReleases } from './github.ts';
-import { type Lock, type LockedAsset, type LockedFile, lockPath, readLock, writeLock } from './lock-file.ts';
-import { measureFile } from './measure-file.ts';
-import { pickRelease, requireFile } from './pick-release.ts';
-import { changedBytes } from './source-archive.ts';
+import { fieldsFromConfig, fileNameOf, isAssetCurrent, readCurrentLock } from './lock/current.ts';
+import { type Lock, type LockedAsset, type LockedFile, lockPath, readLock, writeLock } from './lock/lock-file.ts';
+import { attesterOf } from './releases/attestation.ts';
+import { pickRelease, requireFile } from './releases/pick-release.ts';
 
 export interface LockInventoryOptions extends Pick<InventoryOptions, 'directory'>, LogOptions {
   /** Lock only these, and keep the others as they are. */

@@ -4,13 +4,13 @@ import { sha256Hex } from '../io/digest.ts';
 import { invalid } from '../io/errors.ts';
 import { withFileLock } from '../io/file-lock.ts';
 import { mapParallel } from '../io/parallel.ts';
-import { aboutAsset } from './asset.ts';
-import { inventoryCache, PARALLEL_DOWNLOADS } from './cache.ts';
+import { aboutAsset } from './config/asset.ts';
+import { chosenPlatform } from './config/platform.ts';
 import { assetsNamed, type Inventory, type InventoryOptions, readInventory } from './config.ts';
-import { type Pin, pinsFor, readCurrentLock } from './current.ts';
-import { fetchPin } from './fetch-pin.ts';
-import { chosenPlatform } from './platform.ts';
-import { Workspace } from './workspace.ts';
+import { inventoryCache, PARALLEL_DOWNLOADS } from './download/cache.ts';
+import { fetchPin } from './download/fetch-pin.ts';
+import { Workspace } from './install/workspace.ts';
+import { type Pin, pinsFor, readCurrentLock } from './lock/current.ts';
 
 export interface SyncInventoryOptions extends InventoryOptions {
   /** Default: every asset that has a file for the platform. */

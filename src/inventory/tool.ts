@@ -1,8 +1,8 @@
 import { mkdir } from 'node:fs/promises';
 import type { Context } from '../io/context.ts';
 import { packageFile } from '../io/package-files.ts';
-import { inventoryCache } from './cache.ts';
 import { readInventory } from './config.ts';
+import { inventoryCache } from './download/cache.ts';
 import { syncInto } from './sync.ts';
 
 export interface PinnedToolOptions {

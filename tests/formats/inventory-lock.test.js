@@ -1,9 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
+import { contentsChecksum } from '../../src/inventory/download/source-archive.ts';
 import { listInventory } from '../../src/inventory/list.ts';
-import { formatLock, parseLock } from '../../src/inventory/lock-file.ts';
-import { contentsChecksum } from '../../src/inventory/source-archive.ts';
+import { formatLock, parseLock } from '../../src/inventory/lock/lock-file.ts';
 import { sha256Hex } from '../../src/io/digest.ts';
 import { tempDir } from '../support/files.js';
 import { tarOf } from '../support/images.js';

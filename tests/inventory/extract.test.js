@@ -1,7 +1,7 @@
 import { readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { extract } from '../../src/inventory/extract.ts';
+import { extract } from '../../src/inventory/archive/extract.ts';
 import { toByteString } from '../../src/io/tar/entry.ts';
 import { tempDir } from '../support/files.js';
 import { assertOnlyTypedErrors, mutationsOf } from '../support/fuzz.js';

@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { carryOut } from '../../src/inventory/swap.ts';
+import { carryOut } from '../../src/inventory/install/swap.ts';
 import { pinnedTool } from '../../src/inventory/tool.ts';
 import { sha256Hex } from '../../src/io/digest.ts';
 import { flipByte, tempDir } from '../support/files.js';

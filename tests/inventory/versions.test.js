@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import semver from 'semver';
 import { expect, test } from 'vitest';
-import { parseAsset } from '../../src/inventory/asset.ts';
-import { fnmatch } from '../../src/inventory/fnmatch.ts';
-import { pickRelease } from '../../src/inventory/pick-release.ts';
-import { parseRequirement, parseTag } from '../../src/inventory/versions.ts';
+import { fnmatch } from '../../src/inventory/archive/fnmatch.ts';
+import { parseAsset } from '../../src/inventory/config/asset.ts';
+import { pickRelease } from '../../src/inventory/releases/pick-release.ts';
+import { parseRequirement, parseTag } from '../../src/inventory/releases/versions.ts';
 import { fuzzOptions } from '../support/fuzz.js';
 import { TOOL } from './project.js';
 

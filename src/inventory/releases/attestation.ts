@@ -1,11 +1,11 @@
 import * as v from 'valibot';
-import type { Context } from '../io/context.ts';
-import { hasCode, refused, SandsealError } from '../io/errors.ts';
-import { displayUrl, readBody } from '../io/http/response.ts';
-import { parseJson } from '../io/json.ts';
-import type { LogOptions } from '../trust/options.ts';
-import type { Asset } from './asset.ts';
-import { get, pages, Url } from './github.ts';
+import type { Context } from '../../io/context.ts';
+import { hasCode, refused, SandsealError } from '../../io/errors.ts';
+import { displayUrl, readBody } from '../../io/http/response.ts';
+import { parseJson } from '../../io/json.ts';
+import type { LogOptions } from '../../trust/options.ts';
+import type { Asset } from '../config/asset.ts';
+import { get, pages, Url } from '../github.ts';
 
 const MAX_BUNDLE_BYTES = 16 * 1024 * 1024;
 const MAX_ATTESTATIONS = 300;
@@ -49,7 +49,7 @@ export async function attesterOf(
   context: Context,
 ): Promise<string> {
   const { repo: repository = asset.repo, workflow, ref } = asset.attestation ?? {};
-  const { verifyArtifactAttestation } = await import('../trust/provenance/artifact-attestation.ts');
+  const { verifyArtifactAttestation } = await import('../../trust/provenance/artifact-attestation.ts');
   const { tlog, trustedRoot } = options;
   const wanted = { digest: `sha256:${checksum}` as const, repository, workflow, ref, tlog, trustedRoot };
   const reasons = new Set<string>();

@@ -1,9 +1,9 @@
 import { realpath } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join, relative, sep } from 'node:path';
-import { sha256Hex } from '../io/digest.ts';
-import { invalid } from '../io/errors.ts';
-import { statIfExists } from '../io/files.ts';
-import { normalDestination } from './asset.ts';
+import { sha256Hex } from '../../io/digest.ts';
+import { invalid } from '../../io/errors.ts';
+import { statIfExists } from '../../io/files.ts';
+import { normalDestination } from '../config/asset.ts';
 
 async function nearestExisting(path: string): Promise<string> {
   return (await statIfExists(path)) ? path : nearestExisting(dirname(path));

@@ -2,13 +2,13 @@
 // mazette's, and all else is below `sandseal`.
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { invalid, SandsealError } from '../io/errors.ts';
-import { readTextFile, unlessMissing, writeFileAtomic } from '../io/files.ts';
-import { isRecord, parseJson } from '../io/json.ts';
-import { validate } from '../io/validate.ts';
-import type { Inventory } from './config.ts';
-import { Url } from './github.ts';
-import { isPlatformKey } from './platform.ts';
+import { invalid, SandsealError } from '../../io/errors.ts';
+import { readTextFile, unlessMissing, writeFileAtomic } from '../../io/files.ts';
+import { isRecord, parseJson } from '../../io/json.ts';
+import { validate } from '../../io/validate.ts';
+import { isPlatformKey } from '../config/platform.ts';
+import type { Inventory } from '../config.ts';
+import { Url } from '../github.ts';
 
 const LOCK_VERSION = 1;
 const MAX_LOCK_BYTES = 16 * 1024 * 1024;

@@ -1,10 +1,10 @@
 // GitHub makes source archives on demand, and does not promise the same bytes twice. It does promise the same files.
-import { type Context, debug } from '../io/context.ts';
-import { digestStream, sha256Hex } from '../io/digest.ts';
-import { refused, SandsealError } from '../io/errors.ts';
-import { readMembers } from './archive.ts';
-import { type Asset, DEFAULT_MAX_UNPACKED_BYTES } from './asset.ts';
-import type { LockedFile } from './lock-file.ts';
+import { type Context, debug } from '../../io/context.ts';
+import { digestStream, sha256Hex } from '../../io/digest.ts';
+import { refused, SandsealError } from '../../io/errors.ts';
+import { readMembers } from '../archive/archive.ts';
+import { type Asset, DEFAULT_MAX_UNPACKED_BYTES } from '../config/asset.ts';
+import type { LockedFile } from '../lock/lock-file.ts';
 
 /**
  * Covers all that extracting would keep: names, types, executable bits, link targets and contents. Undefined for what

@@ -1,5 +1,5 @@
-import { invalid } from '../io/errors.ts';
-import { hostPlatform, parsePlatform } from '../oci/platform.ts';
+import { invalid } from '../../io/errors.ts';
+import { hostPlatform, parsePlatform } from '../../oci/platform.ts';
 
 const ANY_PLATFORM = 'all';
 

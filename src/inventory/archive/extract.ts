@@ -1,15 +1,15 @@
 import { copyFile, mkdir, open, symlink } from 'node:fs/promises';
 import { dirname, join, posix } from 'node:path';
-import { type Context, debug, warn } from '../io/context.ts';
-import { Digester } from '../io/digest.ts';
-import { hasCode, invalid } from '../io/errors.ts';
-import { writeAll } from '../io/files.ts';
-import { listSome } from '../io/text.ts';
+import { type Context, debug, warn } from '../../io/context.ts';
+import { Digester } from '../../io/digest.ts';
+import { hasCode, invalid } from '../../io/errors.ts';
+import { writeAll } from '../../io/files.ts';
+import { listSome } from '../../io/text.ts';
+import type { ExtractRules } from '../config/asset.ts';
+import { type Fingerprint, fileFingerprint, linkFingerprint } from '../install/receipts.ts';
 import { type Archive, type Member, readMembers, tooLargeUnpacked } from './archive.ts';
-import type { ExtractRules } from './asset.ts';
 import { fnmatch } from './fnmatch.ts';
 import { linkedPath, memberPath, unsafeMember } from './member-path.ts';
-import { type Fingerprint, fileFingerprint, linkFingerprint } from './receipts.ts';
 
 const MOST_MEMBERS_SHOWN = 20;
 

@@ -1,8 +1,8 @@
-import { invalid } from '../io/errors.ts';
-import { countOf, listSome } from '../io/text.ts';
-import { type Asset, isSourceArchive } from './asset.ts';
-import { fillIn } from './current.ts';
-import type { Release, ReleaseFile } from './github.ts';
+import { invalid } from '../../io/errors.ts';
+import { countOf, listSome } from '../../io/text.ts';
+import { type Asset, isSourceArchive } from '../config/asset.ts';
+import type { Release, ReleaseFile } from '../github.ts';
+import { fillIn } from '../lock/current.ts';
 import { compareVersions, parseTag, type TagVersion } from './versions.ts';
 
 const MOST_TAGS_SHOWN = 30;

@@ -1,14 +1,14 @@
 // Downloads, each named by its own checksum and hashed again whenever it is used.
 import { mkdir, rename } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { type Context, cacheDir } from '../io/context.ts';
-import { Digester, hexOf } from '../io/digest.ts';
-import { withScratchDir, writeFileAtomic } from '../io/files.ts';
-import { resumableBody } from '../io/http/download.ts';
-import { displayUrl } from '../io/http/response.ts';
-import { type Bytes, limitBytes, withProgress } from '../io/streams.ts';
-import { fileMatches } from '../io/verified-file.ts';
-import { type GitHubRequest, get } from './github.ts';
+import { type Context, cacheDir } from '../../io/context.ts';
+import { Digester, hexOf } from '../../io/digest.ts';
+import { withScratchDir, writeFileAtomic } from '../../io/files.ts';
+import { resumableBody } from '../../io/http/download.ts';
+import { displayUrl } from '../../io/http/response.ts';
+import { type Bytes, limitBytes, withProgress } from '../../io/streams.ts';
+import { fileMatches } from '../../io/verified-file.ts';
+import { type GitHubRequest, get } from '../github.ts';
 
 /** GitHub itself takes no release asset above 2 GiB. */
 const MAX_DOWNLOAD_BYTES = 4 * 1024 ** 3;

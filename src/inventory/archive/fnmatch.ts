@@ -1,4 +1,4 @@
-import { matchesInOrder } from '../io/wildcard.ts';
+import { matchesInOrder } from '../../io/wildcard.ts';
 
 type Token = '*' | ((character: string) => boolean);
 

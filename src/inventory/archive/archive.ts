@@ -1,13 +1,13 @@
 // Tar and zip as one stream of members.
 import { crc32 } from 'node:zlib';
 import type { Entry, ZipFile } from 'yauzl';
-import { decompress } from '../io/decompress.ts';
-import { invalid, messageOf, SandsealError } from '../io/errors.ts';
-import { streamFile } from '../io/files.ts';
-import { type Bytes, collect, limitBytes } from '../io/streams.ts';
-import { fromByteString, type TarType } from '../io/tar/entry.ts';
-import { readTar } from '../io/tar/read.ts';
-import { formatBytes } from '../io/text.ts';
+import { decompress } from '../../io/decompress.ts';
+import { invalid, messageOf, SandsealError } from '../../io/errors.ts';
+import { streamFile } from '../../io/files.ts';
+import { type Bytes, collect, limitBytes } from '../../io/streams.ts';
+import { fromByteString, type TarType } from '../../io/tar/entry.ts';
+import { readTar } from '../../io/tar/read.ts';
+import { formatBytes } from '../../io/text.ts';
 
 export const MAX_MEMBERS = 200_000;
 const MAX_NAME_LENGTH = 1024;

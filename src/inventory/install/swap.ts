@@ -3,8 +3,8 @@
 import { linkSync, mkdirSync, renameSync } from 'node:fs';
 import { lstat, readdir } from 'node:fs/promises';
 import { dirname, join, posix } from 'node:path';
-import { invalid } from '../io/errors.ts';
-import { unlessMissing } from '../io/files.ts';
+import { invalid } from '../../io/errors.ts';
+import { unlessMissing } from '../../io/files.ts';
 import { type Fingerprint, FOLDER, fingerprintOf } from './receipts.ts';
 
 /** All paths but `root` and `staged` are from the project's folder. */

@@ -1,8 +1,10 @@
 // Gets the bytes that a lock pins.
-import { type Context, debug, warn } from '../io/context.ts';
-import { hasCode, messageOf, SandsealError, unavailable } from '../io/errors.ts';
-import { statIfExists } from '../io/files.ts';
-import { writeVerifiedFile } from '../io/verified-file.ts';
+import { type Context, debug, warn } from '../../io/context.ts';
+import { hasCode, messageOf, SandsealError, unavailable } from '../../io/errors.ts';
+import { statIfExists } from '../../io/files.ts';
+import { writeVerifiedFile } from '../../io/verified-file.ts';
+import { type GitHubRequest, tokenOf } from '../github.ts';
+import type { Pin } from '../lock/current.ts';
 import {
   bytesOf,
   cachedPath,
@@ -14,8 +16,6 @@ import {
   sourceRoute,
   withDownload,
 } from './cache.ts';
-import type { Pin } from './current.ts';
-import { type GitHubRequest, tokenOf } from './github.ts';
 import { changedBytes, contentsChecksum, hasSameFiles } from './source-archive.ts';
 
 const templateOf = ({ asset, platform }: Pin) => asset.platform[platform] ?? '';

@@ -1,12 +1,12 @@
 // One `[asset.NAME]` table.
 import { posix } from 'node:path';
 import * as v from 'valibot';
-import { about, SandsealError } from '../io/errors.ts';
-import { isRecord } from '../io/json.ts';
-import { table, validate } from '../io/validate.ts';
+import { about, SandsealError } from '../../io/errors.ts';
+import { isRecord } from '../../io/json.ts';
+import { table, validate } from '../../io/validate.ts';
+import { parseRequirement, type Requirement } from '../releases/versions.ts';
 import { configChecksum } from './config-checksum.ts';
 import { isPlatformKey } from './platform.ts';
-import { parseRequirement, type Requirement } from './versions.ts';
 
 export const DEFAULT_MAX_UNPACKED_BYTES = 2 * 1024 ** 3;
 const MAX_GLOBS = 1000;

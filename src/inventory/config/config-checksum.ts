@@ -1,5 +1,5 @@
-import { sha256Hex } from '../io/digest.ts';
-import { isRecord } from '../io/json.ts';
+import { sha256Hex } from '../../io/digest.ts';
+import { isRecord } from '../../io/json.ts';
 
 /** What Python's `json.dumps` writes: keys in their order, a space after `,` and `:`, and only ASCII. */
 function pythonJson(value: unknown): string {

@@ -2,12 +2,12 @@
 import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { type Context, warn } from '../io/context.ts';
-import { type Digest, digestStream } from '../io/digest.ts';
-import { hasCode, SandsealError } from '../io/errors.ts';
-import { readTextFile, statIfExists, streamFile, writeFileAtomic } from '../io/files.ts';
-import { parseJson } from '../io/json.ts';
-import { validate } from '../io/validate.ts';
+import { type Context, warn } from '../../io/context.ts';
+import { type Digest, digestStream } from '../../io/digest.ts';
+import { hasCode, SandsealError } from '../../io/errors.ts';
+import { readTextFile, statIfExists, streamFile, writeFileAtomic } from '../../io/files.ts';
+import { parseJson } from '../../io/json.ts';
+import { validate } from '../../io/validate.ts';
 
 export const STATE_FOLDER = '.inventory';
 const MAX_RECEIPTS_BYTES = 256 * 1024 * 1024;

@@ -1,12 +1,12 @@
 // Whether a lock still says what its config asks for.
 import { unescape as decode } from 'node:querystring';
 import { isDeepStrictEqual } from 'node:util';
-import { refused } from '../io/errors.ts';
-import { type Asset, archiveTypeOf, isSourceArchive } from './asset.ts';
-import type { Inventory } from './config.ts';
+import { refused } from '../../io/errors.ts';
+import { type Asset, archiveTypeOf, isSourceArchive } from '../config/asset.ts';
+import { keyFor } from '../config/platform.ts';
+import type { Inventory } from '../config.ts';
+import { parseTag } from '../releases/versions.ts';
 import { type Lock, type LockedAsset, type LockedFile, lockPath, readLock } from './lock-file.ts';
-import { keyFor } from './platform.ts';
-import { parseTag } from './versions.ts';
 
 /** The fields of an entry that only repeat the config. */
 export function fieldsFromConfig({ repo, executable, destination, extract }: Asset, template: string) {

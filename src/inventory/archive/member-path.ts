@@ -1,5 +1,5 @@
 // The rules that keep an archive's members inside their folder.
-import { refused } from '../io/errors.ts';
+import { refused } from '../../io/errors.ts';
 
 const partsOf = (path: string) => path.split('/').filter((part) => part !== '' && part !== '.');
 

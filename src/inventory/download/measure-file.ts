@@ -1,8 +1,10 @@
 // Finds out what a lock must say about one file of a release.
-import type { Context } from '../io/context.ts';
-import { hexOf, isDigest } from '../io/digest.ts';
-import { hasCode, refused } from '../io/errors.ts';
-import { type Asset, isSourceArchive } from './asset.ts';
+import type { Context } from '../../io/context.ts';
+import { hexOf, isDigest } from '../../io/digest.ts';
+import { hasCode, refused } from '../../io/errors.ts';
+import { type Asset, isSourceArchive } from '../config/asset.ts';
+import type { GitHubRequest, ReleaseFile } from '../github.ts';
+import type { LockedFile } from '../lock/lock-file.ts';
 import {
   cachedPath,
   type Download,
@@ -13,8 +15,6 @@ import {
   sourceRoute,
   withDownload,
 } from './cache.ts';
-import type { GitHubRequest, ReleaseFile } from './github.ts';
-import type { LockedFile } from './lock-file.ts';
 import { contentsChecksum } from './source-archive.ts';
 
 export type Measured = Pick<LockedFile, 'checksum' | 'size' | 'api_url' | 'direct_url' | 'contents_checksum'>;

@@ -1,14 +1,14 @@
 // A project's folder with the assets that are installed in it, some inside others.
 import { cp, mkdir, realpath, rm } from 'node:fs/promises';
 import { join, posix } from 'node:path';
-import { type Context, warn } from '../io/context.ts';
-import { sha256Hex } from '../io/digest.ts';
-import { invalid } from '../io/errors.ts';
-import { streamFile, writeFileAtomic } from '../io/files.ts';
-import { aboutAsset } from './asset.ts';
-import { fileNameOf, type Pin } from './current.ts';
+import { type Context, warn } from '../../io/context.ts';
+import { sha256Hex } from '../../io/digest.ts';
+import { invalid } from '../../io/errors.ts';
+import { streamFile, writeFileAtomic } from '../../io/files.ts';
+import { extract } from '../archive/extract.ts';
+import { aboutAsset } from '../config/asset.ts';
+import { fileNameOf, type Pin } from '../lock/current.ts';
 import { realDestination, stagingFolder } from './destination.ts';
-import { extract } from './extract.ts';
 import {
   type Fingerprint,
   fileFingerprint,
