@@ -1,0 +1,3 @@
+// `npm run serve`: the server, from a fresh clone.
+process.argv.splice(2, 0, 'serve');
+await import('../dist/cli.js');
