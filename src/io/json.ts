@@ -1,4 +1,5 @@
 import { invalid, messageOf } from './errors.ts';
+import { pastedInSyntax } from './pasted-in-code.ts';
 import { compareText } from './text.ts';
 
 export const MAX_JSON_DEPTH = 64;
@@ -26,7 +27,9 @@ export function parseJson(input: string | Uint8Array, source: string): unknown {
     if (nestsTooDeep(text)) throw new Error(`it nests deeper than ${MAX_JSON_DEPTH} levels`);
     return JSON.parse(text);
   } catch (cause) {
-    throw invalid('BAD_JSON', `${source} is not valid JSON: ${messageOf(cause)}`, { cause });
+    const place = { code: 'BAD_JSON', source: `${source} is not valid JSON` };
+    const pasted = typeof input === 'string' && pastedInSyntax(input, 'json', place);
+    throw pasted || invalid(place.code, `${place.source}: ${messageOf(cause)}`, { cause });
   }
 }
 

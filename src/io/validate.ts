@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { invalid, messageOf } from './errors.ts';
 import { isRecord } from './json.ts';
+import { namePasted } from './pasted.ts';
 import { nearNames } from './suggest.ts';
 
 type Issue = v.BaseIssue<unknown>;
@@ -12,10 +13,54 @@ function pathOf(issue: Issue): string {
   return keys.join('').replace(/^\./, '');
 }
 
+const TYPE_NAMES = new Map([
+  ['string', 'a string'],
+  ['number', 'a number'],
+  ['boolean', 'true or false'],
+  ['Array', 'a list'],
+  ['Object', 'an object'],
+]);
+
+const choicesOf = ({ expected }: Issue) => expected?.replace(/^\(|\)$/g, '').split(' | ') ?? [];
+
+/** valibot's own words for a check that has no message of ours, as in "Invalid type: Expected 1 but received 2". */
+function inPlainWords(issue: Issue): string {
+  const [, what] = /^Invalid ([\w -]+): (?:Expected .+ but received|Received) /s.exec(issue.message) ?? [];
+  if (!what) return issue.message;
+  const { kind, expected, received } = issue;
+  if (kind === 'schema') {
+    const choices = new Set(choicesOf(issue).map((choice) => TYPE_NAMES.get(choice) ?? choice));
+    return `must be ${[...choices].join(' or ')}, not ${TYPE_NAMES.get(received) ?? received}`;
+  }
+  if (!expected || what === 'format') return `${received} is not a valid ${what === 'format' ? 'value' : what}`;
+  const bound = expected.replace('>=', 'at least ').replace('<=', 'at most ').replace(/^!/, 'other than ');
+  return `${what === 'value' ? '' : `its ${what} `}must be ${bound}, not ${received}`;
+}
+
+/** What to type instead, when the value is right and only its form is wrong. It does not quote the value. */
+function cureOf(issue: Issue): string | undefined {
+  const { kind, input } = issue;
+  const choices = kind === 'schema' ? choicesOf(issue) : [];
+  const takes = (...wanted: string[]) => wanted.some((choice) => choices.includes(choice));
+  if (typeof input === 'string') {
+    const pasted = namePasted(input);
+    if (pasted) return `it has ${pasted}`;
+    const type = /^(true|false)$/.test(input) ? 'boolean' : /^-?\d+(\.\d+)?$/.test(input) && 'number';
+    if (type && takes(type, input)) return 'write it without quotes';
+    return takes('Array') ? 'put it in square brackets' : undefined;
+  }
+  const isBare = typeof input === 'number' || typeof input === 'boolean' || input instanceof Date;
+  if (isBare && takes('string', `"${input}"`)) return 'write it in quotes';
+  return isRecord(input) && takes('Array')
+    ? 'use square brackets; a TOML heading needs two, as in [[name]]'
+    : undefined;
+}
+
 function describe(issue: Issue): string {
   const path = pathOf(issue);
   if (issue.kind === 'schema' && issue.input === undefined && path) return `${path} is missing`;
-  const problem = issue.message.slice(0, 300);
+  const cure = cureOf(issue);
+  const problem = inPlainWords(issue).slice(0, 300) + (cure ? ` (${cure})` : '');
   return path ? `${path}: ${problem}` : problem;
 }
 
