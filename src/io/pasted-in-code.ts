@@ -82,18 +82,23 @@ const SHELL_SYNTAX = new RegExp(
   `${ODD_SPACE.source}|${INVISIBLE_CHARACTER.source}|^${CURLY_QUOTE.source}|(?<=^-?)${ODD_DASH.source}(?=.)`,
 );
 
-/** For a shell script, a Containerfile, or `NAME=VALUE` lines. */
-export function pastedInShell(text: string, place: Place, from = 0, to = text.length): SandsealError | undefined {
-  const script = text.slice(from, to);
-  if (!STRAY.test(script)) return undefined;
+/** Where the first one stands that changes what a shell would do, or -1. */
+export function indexInShell(script: string): number {
+  if (!STRAY.test(script)) return -1;
   for (const { groups, index } of script.matchAll(SHELL_TOKEN)) {
     const { string = '', word = '' } = groups ?? {};
     const token = string || word;
     const isSpoilt = isSpoiltName(string.slice(1, -1) || word);
     const offset = /^(```|~~~)/.test(word) ? 0 : isSpoilt ? token.search(PASTED) : word.search(SHELL_SYNTAX);
-    if (offset >= 0) return pastedError(text, from + index + offset, place);
+    if (offset >= 0) return index + offset;
   }
-  return undefined;
+  return -1;
+}
+
+/** For a shell script, a Containerfile, APT's sources, or `NAME=VALUE` lines. */
+export function pastedInShell(text: string, place: Place): SandsealError | undefined {
+  const index = indexInShell(text);
+  return index < 0 ? undefined : pastedError(text, index, place);
 }
 
 /** One between the BEGIN and END lines of a PEM or OpenPGP block. Pass `isTrimmed` if the reader trims each line. */

@@ -1,5 +1,6 @@
 // Web pages and word processors swap plain characters for others that look the same, or add some that do not show.
 // This names them. The patterns list code points, since Unicode properties would slow every start.
+import { type Context, warn } from './context.ts';
 import { invalid, type SandsealError } from './errors.ts';
 
 const SPACES = '\u00a0\u1680\u2000-\u200a\u202f\u205f\u3000';
@@ -77,6 +78,22 @@ export function pastedError(text: string, index: number, details: PastedDetails)
       hint: `It was probably pasted from a web page or a document. ${cure}.${keep}`,
     },
   );
+}
+
+/** A file that was locked as it stands keeps working, since correcting it would make its lock stale. */
+export function refuseUnlessLocked(pasted: SandsealError | undefined, isLocked: boolean, context: Context): void {
+  if (!pasted) return;
+  if (!isLocked) throw pasted;
+  warn(context, `${pasted.message}. ${pasted.hint}`);
+}
+
+/** Runs a parser. If it fails and the text has a pasted character, that is the likelier cause, and is thrown. */
+export function blamingPasted<Result>(pasted: SandsealError | undefined, parse: () => Result): Result {
+  try {
+    return parse();
+  } catch (error) {
+    throw pasted ?? error;
+  }
 }
 
 /**

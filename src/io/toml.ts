@@ -4,8 +4,8 @@ import { parse, TomlError } from 'smol-toml';
 import { invalid, messageOf, type SandsealError } from './errors.ts';
 import { readTextFile } from './files.ts';
 import { isRecord, MAX_JSON_DEPTH } from './json.ts';
-import { PASTED, pastedError } from './pasted.ts';
-import { pastedInSyntax } from './pasted-in-code.ts';
+import { isSpoiltName, PASTED, pastedError } from './pasted.ts';
+import { indexInShell, pastedInSyntax } from './pasted-in-code.ts';
 
 export const MAX_TOML_BYTES = 1024 * 1024;
 
@@ -36,37 +36,59 @@ function* stringsIn(value: unknown, field = ''): Generator<{ field: string; text
   }
 }
 
-/** Whether a string is free text, in which any character may stand. For a key, `field` is that of its table. */
-export type IsFreeText = (field: string, text: string, isKey: boolean) => boolean;
+/** Fields are matched in the form `step.0.run.2`. Every other string is a name or a path, and so is every key. */
+export interface TextFields {
+  /** Sentences, in which a curly quote or a dash is at home. */
+  prose?: RegExp;
+  /** Commands and their arguments. */
+  commands?: RegExp;
+  /** Tables that belong to other programs. */
+  foreign?: RegExp;
+}
 
 const MARK = /\uffff(\d+)\uffff/g;
 
-function pastedInValues(text: string, path: string, isFreeText: IsFreeText): SandsealError | undefined {
+/** What the first mark at or after `offset` holds. The offset counts each mark as one character. */
+function markFrom(marked: string, offset: number): number | undefined {
+  let padding = 0;
+  for (const { 0: mark, 1: held, index } of marked.matchAll(MARK)) {
+    if (index - padding >= offset) return Number(held);
+    padding += mark.length - 1;
+  }
+  return undefined;
+}
+
+function pastedInValues(text: string, path: string, fields: TextFields): SandsealError | undefined {
   if (!PASTED.test(text)) return undefined;
   // The parser keeps no positions. So each such character is swapped for a mark that holds its own, and the text is
   // parsed again. Those in comments drop out, and one that was written as an escape has no mark.
   const marked = text.replace(new RegExp(PASTED, 'g'), (_character, index) => `\uffff${index}\uffff`);
   const unmarked = (part: string) => part.replace(MARK, (_mark, index) => text.charAt(Number(index)));
   for (const found of stringsIn(parseToml(marked, path))) {
-    const [mark] = found.text.matchAll(MARK);
-    if (!mark) continue;
     const [field, value] = [unmarked(found.field), unmarked(found.text)];
-    if (isFreeText(field, value, found.isKey)) continue;
-    if (!found.isKey && existsSync(resolve(dirname(path), value))) continue;
+    if (value === found.text || fields.foreign?.test(field)) continue;
+    let offset = 0;
+    if (!found.isKey) {
+      if (existsSync(resolve(dirname(path), value))) continue;
+      if (fields.prose?.test(field) && !isSpoiltName(value)) continue;
+      if (fields.commands?.test(field)) offset = indexInShell(value);
+    }
+    const index = offset < 0 ? undefined : markFrom(found.text, offset);
+    if (index === undefined) continue;
     const within = found.isKey ? 'a key' : field.replace(/\.(\d+)(?=\.|$)/g, '[$1]');
-    return pastedError(text, Number(mark[1]), { code: 'BAD_FIELD', source: path, within, mayEscape: true });
+    return pastedError(text, index, { code: 'BAD_FIELD', source: path, within, mayEscape: true });
   }
   return undefined;
 }
 
 /**
- * Reads a file that people type. `pasted` is the error for the first key, name or path that holds a character from a
- * web page, unless a file really has that name. The caller throws it, or warns if a lock already vouches for the file.
+ * For a file that a lock may vouch for. `pasted` is the error for the first key, name or path that holds a character
+ * from a web page, unless a file really has that name. Hand it to `refuseUnlessLocked`.
  */
-export async function readTypedToml(
+export async function readLockableToml(
   path: string,
-  isFreeText: IsFreeText = () => false,
+  fields: TextFields = {},
 ): Promise<{ values: Table; pasted: SandsealError | undefined }> {
   const text = await readTextFile(path, MAX_TOML_BYTES);
-  return { values: parseToml(text, path), pasted: pastedInValues(text, path, isFreeText) };
+  return { values: parseToml(text, path), pasted: pastedInValues(text, path, fields) };
 }

@@ -1,10 +1,11 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
+import { parse } from 'smol-toml';
 import * as v from 'valibot';
 import { expect, test } from 'vitest';
 import { parseJson } from '../../src/io/json.ts';
 import { pastedInArmour, pastedInShell, pastedInStrings, pastedInSyntax } from '../../src/io/pasted-in-code.ts';
-import { readTomlFile, readTypedToml } from '../../src/io/toml.ts';
+import { readLockableToml, readTomlFile } from '../../src/io/toml.ts';
 import { validate } from '../../src/io/validate.ts';
 import { tempDir } from '../support/files.js';
 import { fuzzOptions } from '../support/fuzz.js';
@@ -35,12 +36,17 @@ test.each([
   ['[note]\n"a\u00a0b" = "c"', /line 3, .* in a key$/],
   ['note.text = "it’s\u00a0– fine"', undefined],
   ['path = "/opt/a\\u200b"', undefined],
+  ['note.url = "https://a.example/b–c"', /dash .* in note\.url$/],
+  ['run = ["ls", "–l"]', /dash .* in run\[1\]$/],
+  ['run = """\necho “Done”\ntest\u00a0-f x"""', /line 4, column 5, has a no-break space/],
+  ['run = "echo “Done”"', undefined],
+  ['x.name = "a\u200b"', undefined],
   ['path = "Bob’s key"', undefined],
   ['path = "Eve’s key"', /curly quote/],
 ])('in TOML that parses, %j gives %s', async (line, message) => {
   const path = tomlFile(`# “a comment”\n${line}\n`, { 'Bob’s key': '' });
-  const { values, pasted } = await readTypedToml(path, (field) => field.startsWith('note.'));
-  expect(values).toEqual(await readTomlFile(path));
+  const { values, pasted } = await readLockableToml(path, { prose: /^note\./, commands: /^run/, foreign: /^x/ });
+  expect(values).toEqual(parse(line));
   expect(pasted?.message).toEqual(message && expect.stringMatching(message));
 });
 
