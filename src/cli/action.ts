@@ -3,7 +3,9 @@ import { inspect } from 'node:util';
 import type { Command } from 'commander';
 import type { Context, EngineChoice } from '../io/context.ts';
 import { type SandsealError, toSandsealError } from '../io/errors.ts';
+import { lendStandardStreams } from '../io/standard-streams.ts';
 import { printable, printableLines } from '../io/text.ts';
+import { expandHomeInPaths } from './home-paths.ts';
 import { ProgressDisplay } from './progress.ts';
 import { askSecret, canPrompt, confirm } from './prompt.ts';
 
@@ -41,6 +43,15 @@ export interface Outcome {
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 let exitCode = 0;
+let stdoutHoldsResult = false;
+
+/** What a command says goes to stderr once its result itself goes to stdout. */
+const reportStream = () => (stdoutHoldsResult ? process.stderr : process.stdout);
+
+function stdoutForResult() {
+  stdoutHoldsResult = true;
+  return process.stdout;
+}
 
 export function exitCodeOfRun(): number {
   return exitCode;
@@ -51,7 +62,7 @@ function printJson(document: unknown): void {
   const escaped = JSON.stringify(document, null, 2).replace(/[\x7f-\x9f\p{Bidi_Control}]/gu, (character) => {
     return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
   });
-  process.stdout.write(`${escaped}\n`);
+  reportStream().write(`${escaped}\n`);
 }
 
 export const errorJson = ({ kind, code, message, hint }: SandsealError) => ({ kind, code, message, hint });
@@ -85,7 +96,9 @@ export function action<Args extends unknown[] = [], Flags = object>(
   run: (invocation: Invocation<Args, Flags>) => Promise<Outcome>,
 ): void {
   command.action(async () => {
+    expandHomeInPaths(command);
     const flags = command.optsWithGlobals() as Flags & CommonFlags;
+    lendStandardStreams({ stdin: () => process.stdin, stdout: stdoutForResult });
     const progress = new ProgressDisplay(Boolean(flags.verbose));
     const interruption = abortOnSignals();
     const paused =
@@ -105,7 +118,7 @@ export function action<Args extends unknown[] = [], Flags = object>(
     };
     const print = (line: string) => {
       progress.clear();
-      if (!flags.json) process.stdout.write(`${line.split('\t').map(printable).join('\t')}\n`);
+      if (!flags.json) reportStream().write(`${line.split('\t').map(printable).join('\t')}\n`);
     };
     // Should the event loop run dry with the command unfinished, that must not look like a yes.
     process.exitCode = 3;

@@ -1,9 +1,10 @@
 import { dirname } from 'node:path';
+import { type ArchiveOutput, openArchiveOutput } from '../io/compress.ts';
 import { type Context, step } from '../io/context.ts';
-import { type Digest, isDigest } from '../io/digest.ts';
+import { type Digest, hexOf, isDigest } from '../io/digest.ts';
 import { requireDiskSpace } from '../io/disk-space.ts';
 import { invalid, refused } from '../io/errors.ts';
-import { statIfExists, writeFileAtomic } from '../io/files.ts';
+import { statIfExists } from '../io/files.ts';
 import { withProgress } from '../io/streams.ts';
 import { formatBytes } from '../io/text.ts';
 import { type ArchiveMember, archiveSize, blobMember, blobsWithout, writeArchive } from '../oci/archive-writer.ts';
@@ -23,7 +24,10 @@ import { resolveTarget, type Target } from './target.ts';
 import { notInstalled, withInstalled } from './verify-local.ts';
 
 export interface PrepareArchiveOptions extends ImageOptions {
-  /** `{arch}` in it becomes the architecture. Default: `NAME-{arch}.tar`, after the last part of the image's name. */
+  /**
+   * `{arch}` in it becomes the architecture, and an ending such as `.gz` compresses it. `-` is stdout. Default:
+   * `NAME-{arch}.tar`, after the last part of the image's name, or `NAME-{arch}-since-HEX.tar` for an update.
+   */
   output?: string;
   /** Such as `arm64` or `linux/arm/v7`. Default: this machine's. */
   arch?: string;
@@ -45,7 +49,8 @@ export interface PreparedArchive extends ReleaseSummary {
 interface Job {
   target: Target;
   platform: Platform;
-  output: string;
+  path: string;
+  output: ArchiveOutput;
   since: Digest | undefined;
 }
 
@@ -57,14 +62,9 @@ function parseSince(since: string | undefined): Digest | undefined {
   });
 }
 
-async function outputPath(pattern: string | undefined, name: string, platform: Platform): Promise<string> {
-  const arch = platform.architecture + (platform.variant ?? '');
-  const output = (pattern ?? `${name.split('/').at(-1)}-{arch}.tar`).replaceAll('{arch}', arch);
-  // The archive is renamed into place, which would replace a device such as /dev/null.
-  if (output && !/[/\\]$/.test(output) && ((await statIfExists(output))?.isFile() ?? true)) return output;
-  throw invalid('BAD_PATH', `the output "${output}" is not a regular file`, {
-    hint: 'Name a file, such as image.tar.',
-  });
+/** An update gets a name of its own, so that it does not replace the full archive or another update. */
+function defaultName(name: string, since: Digest | undefined): string {
+  return `${name.split('/').at(-1)}-{arch}${since ? `-since-${hexOf(since).slice(0, 12)}` : ''}.tar`;
 }
 
 /** The digest names the old release's bytes, so it needs no signature: the receiver checks every layer. */
@@ -90,12 +90,13 @@ async function pack(verified: ReleaseImage, source: ReadableStore, job: Job): Pr
   for (const blob of blobsWithout(image.manifest, omitted)) {
     members.push(blobMember((await local.hasBlob(blob)) ? local : source, blob));
   }
-  const size = archiveSize(members);
-  await requireDiskSpace(dirname(output), size);
-  step(context, `Writing ${output}, ${formatBytes(size)}`);
-  await writeFileAtomic(output, withProgress(writeArchive(members), { label: output, total: size }, context));
+  const total = archiveSize(members);
+  if (output.file) await requireDiskSpace(dirname(output.file), total);
+  step(context, `Writing ${output.name}, ${formatBytes(total)}`);
+  await output.write(withProgress(writeArchive(members), { label: output.name, total }, context));
+  const size = (output.file ? await statIfExists(output.file) : undefined)?.size ?? total;
   const hasPlatformSignature = classicSignatures(contents, image.manifest) !== undefined;
-  return { ...describeRelease(signed), output, size, since, hasPlatformSignature };
+  return { ...describeRelease(signed), output: job.path, size, since, hasPlatformSignature };
 }
 
 function packInstalled(job: Job): Promise<PreparedArchive> {
@@ -125,8 +126,11 @@ export async function prepareArchive(
   const target = await resolveTarget(options, outer);
   const { source, context } = target;
   const platform = options.arch === undefined ? hostPlatform() : parsePlatform(options.arch);
-  const output = await outputPath(options.output, target.name, platform);
-  const job = { target, platform, output, since: parseSince(options.since) };
+  const since = parseSince(options.since);
+  const arch = platform.architecture + (platform.variant ?? '');
+  const path = (options.output ?? defaultName(target.name, since)).replaceAll('{arch}', arch);
+  const output = await openArchiveOutput(path, { isDefault: options.output === undefined }, context);
+  const job = { target, platform, path, output, since };
   const isOutOfReach =
     context.offline && source?.kind === 'registry' && !source.digest && (source.tag ?? 'latest') === 'latest';
   if (!source || options.installed || isOutOfReach) return packInstalled(job);

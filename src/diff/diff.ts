@@ -5,7 +5,7 @@ import { isStored } from './layer-match.ts';
 import { MetadataFindings } from './metadata.ts';
 import { type DiffOptions, type Rules, rulesOf } from './options.ts';
 import { comparePlatform, type PlatformOutcome } from './platform.ts';
-import { writeReports } from './report.ts';
+import { openReports, writeReports } from './report.ts';
 import { type DiffResult, type DiffVerdict, type PlatformDiff, VERDICTS } from './result.ts';
 import { pairImages, wantedPlatforms } from './select.ts';
 
@@ -37,6 +37,7 @@ function adviceOn({ verdict, layers, versionsCompared }: PlatformDiff, rules: Ru
 export async function diffImages(options: DiffOptions, context: Context = {}): Promise<DiffResult> {
   const rules = rulesOf(options);
   const wanted = wantedPlatforms(options);
+  const reports = await openReports(options, context);
   return withInputs(options, context, async (a, b) => {
     const above = new MetadataFindings(rules);
     compareNames(a, b, above);
@@ -68,7 +69,7 @@ export async function diffImages(options: DiffOptions, context: Context = {}): P
       tolerated: outcomes.reduce((sum, { tolerated }) => sum + tolerated, above.tolerated),
       notes: [...new Set(notes.filter((text) => typeof text === 'string'))],
     };
-    await writeReports(options, result, outcomes, context);
+    await writeReports(reports, result, outcomes, context);
     return result;
   });
 }

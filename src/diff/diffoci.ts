@@ -3,6 +3,7 @@ import { type Context, cacheDir, step } from '../io/context.ts';
 import { sha256Hex } from '../io/digest.ts';
 import { invalid, unavailable } from '../io/errors.ts';
 import { withScratchDir } from '../io/files.ts';
+import { isStandardStream } from '../io/standard-streams.ts';
 import { collect } from '../io/streams.ts';
 import { type ProgramOptions, startProgram } from '../io/subprocess.ts';
 import { blobMember, fileMember, manifestMember, writeArchive } from '../oci/archive-writer.ts';
@@ -14,6 +15,7 @@ import { formatPlatform } from '../oci/platform.ts';
 import { parseReference } from '../oci/reference.ts';
 import { type Input, savedName, withInputs } from './inputs.ts';
 import { type DiffOptions, rulesOf } from './options.ts';
+import { openReports } from './report.ts';
 import { wantedPlatforms } from './select.ts';
 
 const MAX_DIFFOCI_OUTPUT_BYTES = 256 * 1024 * 1024;
@@ -115,6 +117,10 @@ function compareLoaded(options: DiffociOptions, run: Run, context: Context) {
 /** Runs the diffoci at `program` on the same references, with the same flags. */
 export async function runDiffoci(program: string, options: DiffociOptions, context: Context): Promise<DiffociResult> {
   const references = [options.a, options.b].map(parseReference);
+  if (isStandardStream(options.reportFile ?? '')) {
+    throw invalid('BAD_PATH', 'diffoci cannot write its report to standard output', { hint: 'Name a file.' });
+  }
+  await openReports(options, context);
   // It knows nothing of --offline, or of our settings for a registry.
   const ourSettings = context.offline || context.plainHttp || context.caFile;
   const mustLoad = references.some(

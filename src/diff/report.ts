@@ -1,10 +1,12 @@
 import { rm } from 'node:fs/promises';
-import { join } from 'node:path';
-import { type Context, userHome } from '../io/context.ts';
+import { join, resolve, sep } from 'node:path';
+import { type Context, expandHome } from '../io/context.ts';
 import { sha256Hex } from '../io/digest.ts';
-import { hasCode } from '../io/errors.ts';
-import { statIfExists, writeFileAtomic } from '../io/files.ts';
+import { hasCode, invalid } from '../io/errors.ts';
+import { lstatIfExists, refuseToReplaceSpecial, statIfExists, writeFileAtomic } from '../io/files.ts';
+import { checkOutputFolder, type Output, openOutput, refuseToOverwrite } from '../io/output.ts';
 import type { ByteString } from '../io/tar/entry.ts';
+import { parseReference } from '../oci/reference.ts';
 import { isPacking } from './aspects.ts';
 import { type Layer, readLayers } from './layer-reader.ts';
 import { plainPath } from './names.ts';
@@ -23,11 +25,6 @@ const README = `# Image comparison
 
 Odd bytes in names are written as %NN. Links, modes and owners are only in report.json.
 `;
-
-/** A shell leaves the tilde in `--report-dir=~/diff` alone, and diffoci expands it. */
-function expandTilde(path: string, context: Context): string {
-  return /^~(\/|$)/.test(path) ? join(userHome(context), path.slice(1)) : path;
-}
 
 const percent = (byte: string) => `%${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
 const hashedName = (path: ByteString) => `%%${sha256Hex(path).slice(0, 32)}`;
@@ -71,17 +68,46 @@ async function extractSide({ match, findings }: PlatformOutcome, side: Side, fol
   }
 }
 
-/** Writes what `reportFile` and `reportDir` ask for. The folder has diffoci's layout. */
+/** An earlier report's folder is removed, so it must not be a link, or hold an image. */
+async function refuseIfForeign(folder: string, inputs: string[]): Promise<void> {
+  const stats = lstatIfExists(folder);
+  if (!stats) return;
+  const holdsInput = inputs.some((input) => `${resolve(input)}${sep}`.startsWith(`${resolve(folder)}${sep}`));
+  if (stats.isDirectory() && !holdsInput && !(await statIfExists(join(folder, 'oci-layout')))) return;
+  throw invalid('OUTPUT_EXISTS', `${folder} exists, and is not from an earlier report`, {
+    hint: 'Choose another --report-dir.',
+  });
+}
+
+export interface Reports {
+  file: Output | undefined;
+  folder: string | undefined;
+}
+
+/** Checks where the reports are to go, before the comparison starts. */
+export async function openReports({ a, b, reportFile, reportDir }: DiffOptions, context: Context): Promise<Reports> {
+  const file = reportFile ? await openOutput(expandHome(reportFile, context), { isText: true }, context) : undefined;
+  const inputs = [a, b].map(parseReference).flatMap((reference) => ('path' in reference ? reference.path : []));
+  if (file) await refuseToOverwrite(inputs, file);
+  const folder = reportDir ? expandHome(reportDir, context) : undefined;
+  if (folder) {
+    await checkOutputFolder(folder);
+    for (const name of Object.values(INPUT_FOLDERS)) await refuseIfForeign(join(folder, name), inputs);
+    refuseToReplaceSpecial(join(folder, 'report.json'));
+  }
+  return { file, folder };
+}
+
+/** The folder has diffoci's layout. */
 export async function writeReports(
-  { reportFile, reportDir }: DiffOptions,
+  { file, folder }: Reports,
   result: DiffResult,
   outcomes: PlatformOutcome[],
   context: Context,
 ): Promise<void> {
   const json = () => `${JSON.stringify(result, null, 2)}\n`;
-  if (reportFile) await writeFileAtomic(expandTilde(reportFile, context), json());
-  if (!reportDir) return;
-  const folder = expandTilde(reportDir, context);
+  await file?.write(json());
+  if (!folder) return;
   for (const side of ['a', 'b'] as const) {
     const input = join(folder, INPUT_FOLDERS[side]);
     await rm(input, { recursive: true, force: true });
@@ -90,6 +116,6 @@ export async function writeReports(
     }
   }
   // The folder may be the user's own project.
-  if (!(await statIfExists(join(folder, 'README.md')))) await writeFileAtomic(join(folder, 'README.md'), README);
+  if (!lstatIfExists(join(folder, 'README.md'))) await writeFileAtomic(join(folder, 'README.md'), README);
   await writeFileAtomic(join(folder, 'report.json'), json());
 }

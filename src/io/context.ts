@@ -44,6 +44,11 @@ const USER_FOLDERS = {
 
 export const userHome = (context: Context) => envOf(context).HOME || homedir();
 
+/** Reads a leading `~/` as the home folder. A file whose name is `~` can be named `./~`. */
+export function expandHome(path: string, context: Context = {}): string {
+  return /^~([/\\]|$)/.test(path) ? userHome(context) + path.slice(1) : path;
+}
+
 export function userFolder(kind: keyof typeof USER_FOLDERS, context: Context): string {
   const [env, home, { xdg, unix, mac }] = [envOf(context), userHome(context), USER_FOLDERS[kind]];
   if (env[xdg]) return join(env[xdg], 'sandseal');
@@ -53,12 +58,12 @@ export function userFolder(kind: keyof typeof USER_FOLDERS, context: Context): s
 
 export function homeDir(context: Context): string {
   const chosen = context.home || envOf(context).SANDSEAL_HOME;
-  return resolve(chosen || userFolder('data', context));
+  return resolve(chosen ? expandHome(chosen, context) : userFolder('data', context));
 }
 
 export function cacheDir(context: Context): string {
   const chosen = context.cache || envOf(context).SANDSEAL_CACHE;
-  return resolve(chosen || userFolder('cache', context));
+  return resolve(chosen ? expandHome(chosen, context) : userFolder('cache', context));
 }
 
 const reporter = (type: 'step' | 'warning' | 'debug') => (context: Context, message: string) =>

@@ -57,7 +57,13 @@ export function toSandsealError(error: unknown): SandsealError {
   if (error instanceof Error && error.name === 'AbortError') {
     return unavailable('ABORTED', 'interrupted', { cause: error });
   }
-  if (hasCode(error, 'ENOSPC', 'EDQUOT', 'EFBIG')) {
+  if (hasCode(error, 'EFBIG')) {
+    return unavailable('DISK_FULL', 'a file would be larger than its file system, or `ulimit -f`, allows', {
+      cause: error,
+      hint: 'FAT32 holds no file over 4 GiB. Write to another file system, such as exFAT, or raise the limit.',
+    });
+  }
+  if (hasCode(error, 'ENOSPC', 'EDQUOT')) {
     return unavailable('DISK_FULL', message, { cause: error, hint: 'Free some disk space and run it again.' });
   }
   if (hasCode(error, 'ENOENT', 'ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG', 'EEXIST')) {

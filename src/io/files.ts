@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { createReadStream, readFileSync, type Stats, statSync } from 'node:fs';
+import { createReadStream, lstatSync, readFileSync, type Stats, statSync } from 'node:fs';
 import { type FileHandle, mkdir, mkdtemp, open, rename, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { hasCode, invalid, messageOf } from './errors.ts';
+import { hasCode, invalid, unavailable } from './errors.ts';
+import { namesStdin, takeStdin } from './standard-streams.ts';
 import { type Bytes, collect } from './streams.ts';
 import { decodeText } from './text.ts';
 
@@ -21,6 +22,25 @@ export async function statIfExists(path: string): Promise<Stats | undefined> {
   }
 }
 
+/** Of a link itself, not of its target. */
+export function lstatIfExists(path: string): Stats | undefined {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false });
+  } catch (error) {
+    if (hasCode(error, 'ENOTDIR')) return undefined;
+    throw error;
+  }
+}
+
+/** For messages. */
+export function kindOf(stats: Stats): string {
+  if (stats.isFile()) return 'a file';
+  if (stats.isDirectory()) return 'a folder';
+  if (stats.isSymbolicLink()) return 'a link';
+  if (stats.isFIFO()) return 'a pipe';
+  return stats.isSocket() ? 'a socket' : 'a device';
+}
+
 /** A file's bytes, or `length` of them from `start`. The file opens at the first read. */
 export async function* streamFile(path: string, start = 0, length = Infinity): AsyncGenerator<Uint8Array> {
   if (length <= 0) return;
@@ -33,14 +53,24 @@ export async function* streamFile(path: string, start = 0, length = Infinity): A
   else yield* createReadStream(path, { ...range, highWaterMark: CHUNK_BYTES });
 }
 
-/** Reads a whole file of at most `limit` bytes. A missing one has the code `FILE_NOT_FOUND`. */
+/** The bytes of a file that the user named, where `-` is stdin. */
+export const streamInput = (path: string): Bytes => (namesStdin(path) ? takeStdin() : streamFile(path));
+
+/** Whether a path that the user named gives its bytes only once: stdin, a pipe such as `<(…)`, or a device. */
+export async function isStreamInput(path: string): Promise<boolean> {
+  if (namesStdin(path)) return true;
+  const stats = await statIfExists(path);
+  return stats !== undefined && (stats.isFIFO() || stats.isCharacterDevice());
+}
+
+/** Reads a whole file, or stdin for `-`, of at most `limit` bytes. A missing one has the code `FILE_NOT_FOUND`. */
 export async function readSmallFile(path: string, limit: number): Promise<Buffer> {
   try {
-    return await collect(streamFile(path), limit, path);
+    return await collect(streamInput(path), limit, path);
   } catch (cause) {
     if (hasCode(cause, 'ENOENT', 'ENOTDIR')) throw invalid('FILE_NOT_FOUND', `${path} does not exist`, { cause });
     if (hasCode(cause, 'EISDIR')) throw invalid('UNREADABLE', `${path} is a folder, not a file`, { cause });
-    if (hasCode(cause, 'EACCES')) throw invalid('UNREADABLE', `cannot read ${path}: ${messageOf(cause)}`, { cause });
+    if (hasCode(cause, 'EACCES')) throw invalid('UNREADABLE', `cannot read ${path}: permission denied`, { cause });
     throw cause;
   }
 }
@@ -89,15 +119,38 @@ export interface WriteOptions {
   durable?: boolean;
 }
 
-/** Lets `fill` write a file beside `path`, then renames it: readers see the old file or the new one, never a part. */
+/** A rename would put a plain file in the place of a link, a pipe or a device, so call this first. */
+export function refuseToReplaceSpecial(path: string): void {
+  const stats = lstatIfExists(path);
+  if (!stats || stats.isFile()) return;
+  throw invalid('BAD_PATH', `${path} is ${kindOf(stats)}, not a regular file, so it is not replaced`, {
+    hint: 'Move it away, and run this again.',
+  });
+}
+
+/** The system's own message would name a temporary file, which the user has never heard of. */
+const explainDenial = (target: string) => (cause: unknown) => {
+  if (!hasCode(cause, 'EACCES', 'EPERM', 'EROFS')) throw cause;
+  const reason = hasCode(cause, 'EROFS') ? 'the file system is read-only' : 'permission denied';
+  throw unavailable('SYSTEM', `cannot write ${target}: ${reason}`, {
+    cause,
+    hint: 'Choose a folder that you may write to.',
+  });
+};
+
+/**
+ * Lets `fill` write a file beside `path`, then renames it: readers see the old file or the new one, never a part.
+ * Only a regular file is replaced. For a path that the user gave, use `openOutput`, which takes links and streams too.
+ */
 export async function replaceFile(
   path: string,
   fill: (file: FileHandle) => Promise<void>,
   { mode = 0o666, durable = true }: WriteOptions = {},
 ): Promise<void> {
-  await mkdir(dirname(path), { recursive: true });
+  refuseToReplaceSpecial(path);
+  await mkdir(dirname(path), { recursive: true }).catch(explainDenial(path));
   const temporary = temporarySibling(path);
-  const file = await open(temporary, 'wx', mode);
+  const file = await open(temporary, 'wx', mode & 0o777).catch(explainDenial(path));
   try {
     try {
       await fill(file);
@@ -105,26 +158,28 @@ export async function replaceFile(
     } finally {
       await file.close();
     }
-    await rename(temporary, path);
+    await rename(temporary, path).catch(explainDenial(path));
   } catch (error) {
     await rm(temporary, { force: true });
     throw error;
   }
 }
 
-export function writeFileAtomic(
-  path: string,
-  content: string | Uint8Array | Bytes,
-  options?: WriteOptions,
-): Promise<void> {
-  const bytes = typeof content === 'string' ? Buffer.from(content) : content;
-  return replaceFile(path, (file) => writeAll(file, bytes instanceof Uint8Array ? [bytes] : bytes), options);
+export type Content = string | Uint8Array | Bytes;
+
+export function chunksOf(content: Content): Bytes {
+  if (typeof content === 'string') return [Buffer.from(content)];
+  return content instanceof Uint8Array ? [content] : content;
+}
+
+export function writeFileAtomic(path: string, content: Content, options?: WriteOptions): Promise<void> {
+  return replaceFile(path, (file) => writeAll(file, chunksOf(content)), options);
 }
 
 /** Runs `work` with a private, empty folder below `parent`, and removes the folder afterwards. */
 export async function withScratchDir<T>(parent: string, work: (folder: string) => Promise<T>): Promise<T> {
-  await mkdir(parent, { recursive: true });
-  const folder = await mkdtemp(join(parent, 'sandseal-'));
+  await mkdir(parent, { recursive: true }).catch(explainDenial(`to ${parent}`));
+  const folder = await mkdtemp(join(parent, 'sandseal-')).catch(explainDenial(`to ${parent}`));
   try {
     return await work(folder);
   } finally {

@@ -3,7 +3,7 @@ import type { Context } from './context.ts';
 import { Digester, digestStream, type Expected } from './digest.ts';
 import { hasCode } from './errors.ts';
 import { withFileLock } from './file-lock.ts';
-import { statIfExists, streamFile, unlessMissing, writeAll } from './files.ts';
+import { refuseToReplaceSpecial, statIfExists, streamFile, unlessMissing, writeAll } from './files.ts';
 import type { ByteSource } from './streams.ts';
 
 export interface VerifiedWrite {
@@ -54,8 +54,9 @@ async function complete(partial: string, { expected, source, label, durable = tr
  */
 export async function writeVerifiedFile(path: string, write: VerifiedWrite, context: Context): Promise<void> {
   await withFileLock(`${path}.lock`, context, async () => {
-    if (await fileMatches(path, write.expected)) return;
+    if ((await statIfExists(path))?.isFile() && (await fileMatches(path, write.expected))) return;
     const partial = partialPath(path);
+    for (const file of [path, partial]) refuseToReplaceSpecial(file);
     const resuming = (await statIfExists(partial)) !== undefined;
     try {
       await complete(partial, write);

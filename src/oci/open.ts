@@ -4,7 +4,9 @@ import { loadIntoEngine, streamEngine } from '../engine/engine.ts';
 import { type Context, cacheDir } from '../io/context.ts';
 import { invalid } from '../io/errors.ts';
 import { withFileLock } from '../io/file-lock.ts';
-import { statIfExists, withScratchDir, writeFileAtomic } from '../io/files.ts';
+import { kindOf, statIfExists, withScratchDir, writeFileAtomic } from '../io/files.ts';
+import { isStandardStream } from '../io/standard-streams.ts';
+import type { Bytes } from '../io/streams.ts';
 import { ArchiveReader } from './archive-reader.ts';
 import {
   type ArchiveMember,
@@ -40,9 +42,13 @@ async function openRegistry(reference: RegistryReference, access: 'pull' | 'push
 }
 
 async function openFolder(path: string, mustExist: boolean, context: Context): Promise<FolderStore> {
+  if (isStandardStream(path)) {
+    throw invalid('BAD_PATH', 'an OCI folder cannot be a stream', { hint: 'Use oci-archive:- for stdin or stdout.' });
+  }
   if (!(await statIfExists(join(path, 'index.json')))) {
     if (mustExist) throw invalid('NOT_AN_IMAGE', `${path} is not an OCI folder: it has no index.json`);
-    if ((await statIfExists(path))?.isFile()) throw invalid('NOT_AN_IMAGE', `${path} is a file, not an OCI folder`);
+    const stats = await statIfExists(path);
+    if (stats && !stats.isDirectory()) throw invalid('NOT_AN_IMAGE', `${path} is ${kindOf(stats)}, not an OCI folder`);
   }
   return new FolderStore(path, context);
 }
@@ -93,17 +99,15 @@ async function singleImage(staged: FolderStore, reference: Reference) {
   return (only && others.length === 0 ? only : await selectPlatform(staged, root, hostPlatform())).manifest;
 }
 
-async function deliver(
-  staged: FolderStore,
-  reference: FileReference | EngineReference,
-  context: Context,
-): Promise<void> {
-  if (reference.kind === 'oci-archive')
-    return writeFileAtomic(reference.path, writeArchive(await packFolder(staged), ''));
+async function loadStaged(staged: FolderStore, reference: EngineReference, context: Context): Promise<void> {
   const image = await singleImage(staged, reference);
-  if ('path' in reference) return writeFileAtomic(reference.path, engineArchive(staged, image));
   const repoTag = /:[^/]*$/.test(reference.name) ? reference.name : `${reference.name}:${DEFAULT_TAG}`;
   await loadIntoEngine(reference.kind, engineArchive(staged, image, repoTag), context);
+}
+
+async function tarOf(staged: FolderStore, reference: FileReference): Promise<Bytes> {
+  if (reference.kind === 'oci-archive') return writeArchive(await packFolder(staged), '');
+  return engineArchive(staged, await singleImage(staged, reference));
 }
 
 /** Opens a store to put an image into. An archive is replaced, or an engine loaded, only once `work` has succeeded. */
@@ -114,12 +118,19 @@ export async function writeStore<T>(
 ): Promise<T> {
   if (reference.kind === 'registry') return work(await openRegistry(reference, 'push', context));
   if (reference.kind === 'oci') return work(await openFolder(reference.path, false, context));
-  return withScratchDir('path' in reference ? dirname(reference.path) : scratchParent(context), async (scratch) => {
-    const staged = new FolderStore(scratch, context, locationOf(reference));
-    const result = await work(staged);
-    await deliver(staged, reference, context);
-    return result;
-  });
+  const stageIn = (parent: string, deliver: (staged: FolderStore) => Promise<void>) =>
+    withScratchDir(parent, async (scratch) => {
+      const staged = new FolderStore(scratch, context, locationOf(reference));
+      const result = await work(staged);
+      await deliver(staged);
+      return result;
+    });
+  if (!('path' in reference))
+    return stageIn(scratchParent(context), (staged) => loadStaged(staged, reference, context));
+  const { openArchiveOutput } = await import('../io/compress.ts');
+  const output = await openArchiveOutput(reference.path, {}, context);
+  const parent = output.file ? dirname(output.file) : scratchParent(context);
+  return stageIn(parent, async (staged) => output.write(await tarOf(staged, reference)));
 }
 
 async function stageArchive(archive: ReadableStore, staged: Store, context: Context): Promise<void> {
@@ -143,7 +154,9 @@ export async function updateStore<T>(
       hint: 'Copy the image to a registry or an oci: folder first.',
     });
   }
-  return withFileLock(`${reference.path}.lock`, context, () =>
+  const { openOutput } = await import('../io/output.ts');
+  const { file } = await openOutput(reference.path, { needsFile: true }, context);
+  return withFileLock(`${file}.lock`, context, () =>
     writeStore(reference, context, async (staged) => {
       await readStore(reference, context, (archive) => stageArchive(archive, staged, context));
       return work(staged);

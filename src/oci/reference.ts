@@ -1,3 +1,4 @@
+import { expandHome } from '../io/context.ts';
 import { type Digest, isDigest } from '../io/digest.ts';
 import { invalid } from '../io/errors.ts';
 
@@ -78,7 +79,7 @@ export function parseReference(text: string): Reference {
     if (!text.startsWith(`${kind}:`)) continue;
     const [path, version] = splitVersion(text.slice(`${kind}:`.length), text);
     if (!path) throw bad(text, 'the path is empty');
-    return { kind, path, ...version };
+    return { kind, path: expandHome(path), ...version };
   }
   return parseRegistry(text);
 }

@@ -3,7 +3,8 @@ import type { Context } from '../io/context.ts';
 import { cacheDir } from '../io/context.ts';
 import { compressionOf, decompress, MAGIC_BYTES } from '../io/decompress.ts';
 import { invalid, refused } from '../io/errors.ts';
-import { statIfExists, streamFile, withScratchDir, writeFileAtomic } from '../io/files.ts';
+import { statIfExists, streamFile, streamInput, withScratchDir, writeFileAtomic } from '../io/files.ts';
+import { namesStdin } from '../io/standard-streams.ts';
 import { type Bytes, collect, limitBytes } from '../io/streams.ts';
 import { fromByteString } from '../io/tar/entry.ts';
 import type { ParsedTarHeader } from '../io/tar/header.ts';
@@ -86,23 +87,23 @@ export interface TarFileOptions {
   skipLinks?: boolean;
 }
 
-/** Opens an archive for `work`, refusing unsafe members. A compressed one is first unpacked into the cache folder. */
+/** Opens an archive for `work`, refusing unsafe members. A compressed one, or a stream, is first unpacked into the cache folder. */
 export async function withTarFile<T>(
   path: string,
-  { source = path, skipLinks = false }: TarFileOptions,
+  { source = namesStdin(path) ? 'standard input' : path, skipLinks = false }: TarFileOptions,
   context: Context,
   work: (tar: TarFile) => Promise<T>,
 ): Promise<T> {
-  const stats = await statIfExists(path);
-  if (!stats) throw invalid('FILE_NOT_FOUND', `${path} does not exist`);
-  if (stats.isDirectory()) throw invalid('UNREADABLE', `${path} is a folder, not an archive`);
+  const stats = namesStdin(path) ? undefined : await statIfExists(path);
+  if (!stats && !namesStdin(path)) throw invalid('FILE_NOT_FOUND', `${path} does not exist`);
+  if (stats?.isDirectory()) throw invalid('UNREADABLE', `${path} is a folder, not an archive`);
   const inPlace = async (file: string) => work(new TarFile(file, await listMembers(file, source, skipLinks)));
-  if (stats.isFile() && compressionOf(await collect(streamFile(path, 0, MAGIC_BYTES), MAGIC_BYTES, path)) === 'none') {
+  if (stats?.isFile() && compressionOf(await collect(streamFile(path, 0, MAGIC_BYTES), MAGIC_BYTES, path)) === 'none') {
     return inPlace(path);
   }
   return withScratchDir(join(cacheDir(context), 'tmp'), async (scratch) => {
     const plain = join(scratch, 'archive.tar');
-    const bytes = limitBytes(decompress(streamFile(path), source), MAX_UNPACKED_ARCHIVE_BYTES, source);
+    const bytes = limitBytes(decompress(streamInput(path), source, context), MAX_UNPACKED_ARCHIVE_BYTES, source);
     await writeFileAtomic(plain, bytes, { durable: false });
     return inPlace(plain);
   });

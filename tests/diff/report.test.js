@@ -2,6 +2,7 @@ import { lstatSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { sandseal } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
+import { makeImage } from '../support/images.js';
 import { compare, file, imageOf, symlink } from './pairs.js';
 
 const filesIn = (root) =>
@@ -32,8 +33,6 @@ test('the reports hold the JSON result and both versions of what differs, and no
 
 test('whatever the names, only plain files are written, and only inside the folder', async () => {
   const root = tempDir({ 'outside/keep': '', 'report/README.md': 'mine' });
-  symlinkSync(`${root}/outside`, `${root}/report/input-1`);
-  symlinkSync(`${root}/outside/keep`, `${root}/report/report.json`);
   const names = [
     '../../../outside/a',
     `${root}/outside/b`,
@@ -68,4 +67,25 @@ test('whatever the names, only plain files are written, and only inside the fold
       (path) => !lstatSync(path).isFile() || lstatSync(path).mode & 0o7111 || /[\\\p{Cc}]|NUL/u.test(path),
     ),
   ).toEqual([]);
+});
+
+test.each(['input-1', 'report.json'])(
+  'a link named %s in the folder is neither followed nor replaced',
+  async (name) => {
+    const root = tempDir({ 'outside/keep': '', 'report/README.md': '' });
+    symlinkSync(`${root}/outside`, `${root}/report/${name}`);
+    await expect(compare([[]], [[file('f')]], { reportDir: `${root}/report` })).rejects.toMatchObject({ exitCode: 2 });
+    expect(lstatSync(`${root}/report/${name}`).isSymbolicLink()).toBe(true);
+    expect(filesIn(`${root}/outside`)).toEqual(['keep']);
+  },
+);
+
+test('a report never lands on one of the images', async () => {
+  const cwd = tempDir();
+  const images = ['oci:input-0', 'oci-archive:b.tar'];
+  for (const image of images) await makeImage(image.replace(':', `:${cwd}/`));
+  for (const flag of ['--report-dir=.', '--report-file=./b.tar']) {
+    expect((await sandseal(['diff', ...images, flag], { cwd })).code).toBe(2);
+  }
+  expect((await sandseal(['diff', ...images, '--report-file=-'], { cwd })).json.verdict).toBe('same-digest');
 });

@@ -44,7 +44,7 @@ export function define(command: Command): void {
     .option('--ignore <glob>', 'paths that match, as in .gitignore (repeatable)', repeated)
     .optionsGroup('Reports:')
     .addOption(new Option('--markdown', 'print a summary for CI').conflicts('json'))
-    .option('--report-file <file>', 'write the result as JSON')
+    .option('--report-file <file>', 'write the result as JSON; - is stdout')
     .option('--report-dir <dir>', 'write the result, and both versions of each file that differs');
   examples(
     command,

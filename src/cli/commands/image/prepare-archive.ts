@@ -12,7 +12,10 @@ type Flags = TrustFlags & Pick<PrepareArchiveOptions, 'arch' | 'output' | 'since
 export function define(command: Command): void {
   command
     .option('--arch <arch>', "the receiver's architecture (default: this machine's)")
-    .option('-o, --output <file>', 'the file to write; {arch} is filled in (default: NAME-{arch}.tar)')
+    .option(
+      '-o, --output <file>',
+      'the file to write, or -; {arch} is filled in (default: NAME-{arch}[-since-HEX].tar)',
+    )
     .option('--since <digest>', 'leave out the layers of this release, which the receiver has')
     .option('--installed', 'pack the installed release, without asking the source');
   addImageArgument(command);
