@@ -1,5 +1,5 @@
-// Everything exported here is supported for good. Each function rejects only with SandsealError.
-import { withTypedErrors } from './io/errors.ts';
+// Everything exported here is supported for good. Each function checks its options, and rejects only with SandsealError.
+import { entry } from './options/entry.ts';
 
 export type { BuildOptions } from './build/build.ts';
 export type { BuildAllOptions } from './build/build-all.ts';
@@ -68,53 +68,59 @@ export type { VerifiedBundle, VerifyBundleOptions } from './trust/verify-bundle.
 export type { SignatureFolderOptions, VerifiedFolders } from './trust/verify-folders.ts';
 export type { VerifyResult } from './trust/verify-image.ts';
 
-/** Loads a function's code at its first call, so that importing sandseal costs an application next to nothing. */
-function lazy<Args extends unknown[], Result>(load: () => Promise<(...args: Args) => Promise<Result>>) {
-  return withTypedErrors(async (...args: Args) => (await load())(...args));
-}
+// The schemas of the functions' options.
+const build = () => import('./options/build.ts');
+const client = () => import('./options/client.ts');
+const host = () => import('./options/host.ts');
+const inventory = () => import('./options/inventory.ts');
+const keys = () => import('./options/keys.ts');
+const lock = () => import('./options/lock.ts');
+const release = () => import('./options/release.ts');
+const sanitize = () => import('./options/sanitize.ts');
+const scrub = () => import('./options/scrub.ts');
+const stores = () => import('./options/stores.ts');
+const trust = () => import('./options/trust.ts');
 
 // Build
-export const lockImage = lazy(async () => (await import('./build/lock.ts')).lockImage);
-export const buildImage = lazy(async () => (await import('./build/build.ts')).buildImage);
-export const buildAllImages = lazy(async () => (await import('./build/build-all.ts')).buildAllImages);
-export const copyImage = lazy(async () => (await import('./oci/operations.ts')).copyImage);
-export const attestImage = lazy(async () => (await import('./trust/attest.ts')).attestImage);
-export const getManifest = lazy(async () => (await import('./oci/operations.ts')).getManifest);
-export const listTags = lazy(async () => (await import('./oci/operations.ts')).listTags);
+export const lockImage = entry('lockImage', () => import('./build/lock.ts'), lock);
+export const buildImage = entry('buildImage', () => import('./build/build.ts'), build);
+export const buildAllImages = entry('buildAllImages', () => import('./build/build-all.ts'), build);
+export const copyImage = entry('copyImage', () => import('./oci/operations.ts'), stores);
+export const attestImage = entry('attestImage', () => import('./trust/attest.ts'), release);
+export const getManifest = entry('getManifest', () => import('./oci/operations.ts'), stores);
+export const listTags = entry('listTags', () => import('./oci/operations.ts'), stores);
 
 // Check and release
-export const diffImages = lazy(async () => (await import('./diff/diff.ts')).diffImages);
-export const reproduceImage = lazy(async () => (await import('./release/reproduce.ts')).reproduceImage);
-export const checkProvenance = lazy(async () => (await import('./trust/provenance/check-image.ts')).checkProvenance);
-export const generateKey = lazy(async () => (await import('./trust/keys/generate.ts')).generateKey);
-export const getPublicKey = lazy(async () => (await import('./trust/keys/open-key.ts')).getPublicKey);
-export const listKeys = lazy(async () => (await import('./trust/keys/token.ts')).listKeys);
-export const signImage = lazy(async () => (await import('./trust/sign.ts')).signImage);
-export const publishSignatures = lazy(async () => (await import('./release/publish.ts')).publishSignatures);
-export const verifyImage = lazy(async () => (await import('./trust/verify-image.ts')).verifyImage);
-export const verifySignatures = lazy(async () => (await import('./trust/verify-folders.ts')).verifySignatures);
-export const verifyBundle = lazy(async () => (await import('./trust/verify-bundle.ts')).verifyBundle);
-export const refreshTrustedRoot = lazy(
-  async () => (await import('./trust/sigstore/root-refresh.ts')).refreshTrustedRoot,
-);
-export const releaseImage = lazy(async () => (await import('./release/release.ts')).releaseImage);
-export const rehearse = lazy(async () => (await import('./release/rehearse.ts')).rehearse);
+export const diffImages = entry('diffImages', () => import('./diff/diff.ts'), stores);
+export const reproduceImage = entry('reproduceImage', () => import('./release/reproduce.ts'), release);
+export const checkProvenance = entry('checkProvenance', () => import('./trust/provenance/check-image.ts'), trust);
+export const generateKey = entry('generateKey', () => import('./trust/keys/generate.ts'), keys);
+export const getPublicKey = entry('getPublicKey', () => import('./trust/keys/open-key.ts'), keys);
+export const listKeys = entry('listKeys', () => import('./trust/keys/token.ts'), keys);
+export const signImage = entry('signImage', () => import('./trust/sign.ts'), release);
+export const publishSignatures = entry('publishSignatures', () => import('./release/publish.ts'), trust);
+export const verifyImage = entry('verifyImage', () => import('./trust/verify-image.ts'), client);
+export const verifySignatures = entry('verifySignatures', () => import('./trust/verify-folders.ts'), trust);
+export const verifyBundle = entry('verifyBundle', () => import('./trust/verify-bundle.ts'), trust);
+export const refreshTrustedRoot = entry('refreshTrustedRoot', () => import('./trust/sigstore/root-refresh.ts'), trust);
+export const releaseImage = entry('releaseImage', () => import('./release/release.ts'), release);
+export const rehearse = entry('rehearse', () => import('./release/rehearse.ts'), release);
 
 // Use
-export const upgradeImage = lazy(async () => (await import('./client/upgrade.ts')).upgradeImage);
-export const verifyLocal = lazy(async () => (await import('./client/verify-local.ts')).verifyLocal);
-export const storeSignatures = lazy(async () => (await import('./client/store-signatures.ts')).storeSignatures);
-export const prepareArchive = lazy(async () => (await import('./client/prepare-archive.ts')).prepareArchive);
-export const loadArchive = lazy(async () => (await import('./client/load-archive.ts')).loadArchive);
-export const imageStatus = lazy(async () => (await import('./client/housekeeping.ts')).imageStatus);
-export const pruneImages = lazy(async () => (await import('./client/housekeeping.ts')).pruneImages);
-export const openSandbox = lazy(async () => (await import('./client/sandbox.ts')).openSandbox);
-export const sanitizeDocuments = lazy(async () => (await import('./sanitize/sanitize.ts')).sanitizeDocuments);
-export const scrubDocument = lazy(async () => (await import('./sanitize/scrub.ts')).scrubDocument);
+export const upgradeImage = entry('upgradeImage', () => import('./client/upgrade.ts'), client);
+export const verifyLocal = entry('verifyLocal', () => import('./client/verify-local.ts'), client);
+export const storeSignatures = entry('storeSignatures', () => import('./client/store-signatures.ts'), client);
+export const prepareArchive = entry('prepareArchive', () => import('./client/prepare-archive.ts'), client);
+export const loadArchive = entry('loadArchive', () => import('./client/load-archive.ts'), client);
+export const imageStatus = entry('imageStatus', () => import('./client/housekeeping.ts'), client);
+export const pruneImages = entry('pruneImages', () => import('./client/housekeeping.ts'), client);
+export const openSandbox = entry('openSandbox', () => import('./client/sandbox.ts'), client);
+export const sanitizeDocuments = entry('sanitizeDocuments', () => import('./sanitize/sanitize.ts'), sanitize);
+export const scrubDocument = entry('scrubDocument', () => import('./sanitize/scrub.ts'), scrub);
 
 // Tools
-export const lockInventory = lazy(async () => (await import('./inventory/lock.ts')).lockInventory);
-export const syncInventory = lazy(async () => (await import('./inventory/sync.ts')).syncInventory);
-export const listInventory = lazy(async () => (await import('./inventory/list.ts')).listInventory);
-export const pinnedTool = lazy(async () => (await import('./inventory/tool.ts')).pinnedTool);
-export const checkHost = lazy(async () => (await import('./qa/doctor/doctor.ts')).checkHost);
+export const lockInventory = entry('lockInventory', () => import('./inventory/lock.ts'), inventory);
+export const syncInventory = entry('syncInventory', () => import('./inventory/sync.ts'), inventory);
+export const listInventory = entry('listInventory', () => import('./inventory/list.ts'), inventory);
+export const pinnedTool = entry('pinnedTool', () => import('./inventory/tool.ts'), inventory);
+export const checkHost = entry('checkHost', () => import('./qa/doctor/doctor.ts'), host);

@@ -1,5 +1,5 @@
 // The flags that say whom to trust. They are the same on every command that checks something.
-import { type Command, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { IdentityOptions, ImageOptions, LogOptions, ProvenanceOptions } from '../trust/options.ts';
 import { repeated, wholeNumber } from './flags.ts';
 
@@ -7,8 +7,18 @@ export interface TrustFlags extends Omit<ImageOptions, 'keys' | 'provenance'>, O
   key?: string[];
 }
 
+/** An empty value, as from a shell variable that was not set, must not switch a check off. */
+function refusingEmpty(flag: Option): Option {
+  const { parseArg } = flag;
+  if (!flag.required) return flag;
+  return flag.argParser((value, earlier: unknown) => {
+    if (value === '') throw new InvalidArgumentError('It must not be empty.');
+    return parseArg ? parseArg(value, earlier) : value;
+  });
+}
+
 export function addGroup(command: Command, heading: string, ...flags: Option[]): void {
-  for (const flag of flags) command.addOption(flag.helpGroup(heading));
+  for (const flag of flags) command.addOption(refusingEmpty(flag).helpGroup(heading));
 }
 
 const add = (command: Command, ...flags: Option[]) => addGroup(command, 'Trust options:', ...flags);

@@ -18,6 +18,8 @@ export interface LoadArchiveOptions extends ImageOptions {
   file: string;
   /** Take a release that is older than one seen before. It must still be signed. */
   force?: boolean;
+  /** Hash the stored layers again instead of trusting an earlier hash. */
+  full?: boolean;
 }
 
 /** The name that an archive claims may choose among the images of `sandseal.toml`, but is never trusted by itself. */
@@ -50,7 +52,7 @@ async function requireBlobs({ store, contents }: ReleaseArchive, all: Descriptor
 
 /** Installs the release in an archive, with the checks of an upgrade. Opens no connection. */
 export function loadArchive(options: LoadArchiveOptions, outer: Context = {}): Promise<InstallResult> {
-  const { file, force } = options;
+  const { file, force, full } = options;
   return withTarFile(file, {}, outer, async (tar) => {
     const archive = await readArchive(tar, file);
     const { store, listed, contents } = archive;
@@ -61,6 +63,7 @@ export function loadArchive(options: LoadArchiveOptions, outer: Context = {}): P
     const verified = await verifyChain(store, contents?.chain ?? chainOf(forThisMachine), target);
     return install(await withCarriedEvidence(store, verified, target), store, target, {
       force,
+      full,
       rollbackHint: 'Use a newer archive. To go back on purpose, add --force.',
       async inspect(missing) {
         await requireBlobs(archive, blobsOf(verified.image.manifest), missing);

@@ -17,6 +17,8 @@ export interface PlanOptions {
   force?: boolean;
   /** Store the evidence and leave the layers where they are. */
   evidenceOnly?: boolean;
+  /** Hash every stored layer again, and replace one that is damaged. */
+  full?: boolean;
   /** What to do about an older release. */
   rollbackHint?: string;
 }
@@ -55,7 +57,7 @@ async function bytesLeft(store: LocalStore, blobs: Descriptor[]): Promise<number
 export async function planInstall(
   candidate: ReleaseImage,
   { name, folder, context }: Target,
-  { force, evidenceOnly, rollbackHint }: PlanOptions,
+  { force, evidenceOnly, full, rollbackHint }: PlanOptions,
   reserve?: (blobs: Digest[]) => Promise<void>,
 ): Promise<Plan> {
   const { release, image } = candidate;
@@ -83,7 +85,7 @@ export async function planInstall(
     installedAt: isSameImage ? before.installedAt : new Date().toISOString(),
   };
   await reserve?.(after.blobs);
-  const store = await LocalStore.open(folder, {}, context);
+  const store = await LocalStore.open(folder, { full }, context);
   const missing = await store.lacking(evidenceOnly ? [image.manifest.body.config] : imageBlobs);
   const bytesToFetch = await bytesLeft(store, missing);
   const damaged = await store.lacking(smallBlobs.filter(({ digest }) => before?.blobs.includes(digest)));

@@ -2,7 +2,6 @@ import { type Context, warn } from '../io/context.ts';
 import { resolveManifest } from '../oci/image.ts';
 import { readStore } from '../oci/open.ts';
 import { hostPlatform } from '../oci/platform.ts';
-import type { ImageOptions } from '../trust/options.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
 import { findEngineCopy } from './engine-copy.ts';
 import { install } from './install.ts';
@@ -10,6 +9,7 @@ import { type Plan, planInstall } from './plan.ts';
 import { verifyForPlatform } from './release-image.ts';
 import { describeRelease, type InstalledRelease } from './results.ts';
 import { requireSource, resolveTarget } from './target.ts';
+import { type VerifyLocalOptions, verifyStored, withInstalled } from './verify-local.ts';
 
 /** Whether taking the offered release's evidence would leave the client without an image. */
 async function wouldStrand({ before, isSameImage, engine, candidate }: Plan, context: Context): Promise<boolean> {
@@ -21,7 +21,10 @@ async function wouldStrand({ before, isSameImage, engine, candidate }: Plan, con
  * Fetches, verifies and stores a release's signatures, and no layer. This renews the evidence of the installed
  * release, or vouches for an image that reached the engine in another way.
  */
-export async function storeSignatures(options: ImageOptions = {}, outer: Context = {}): Promise<InstalledRelease> {
+export async function storeSignatures(
+  options: VerifyLocalOptions = {},
+  outer: Context = {},
+): Promise<InstalledRelease> {
   const target = await resolveTarget(options, outer);
   const { context } = target;
   const source = requireSource(target);
@@ -36,6 +39,7 @@ export async function storeSignatures(options: ImageOptions = {}, outer: Context
     }
     const kept = await withCarriedEvidence(store, candidate, target);
     const { engine, imageId } = await install(kept, store, target, { evidenceOnly: true });
+    if (options.full) await withInstalled(target, (state) => verifyStored(state, target, true));
     return { ...describeRelease(kept), engine, imageId };
   });
 }

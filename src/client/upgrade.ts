@@ -15,6 +15,8 @@ import { requireSource, resolveTarget } from './target.ts';
 export interface UpgradeOptions extends ImageOptions {
   /** Only say what an upgrade would do. No layer is fetched and nothing is written. */
   check?: boolean;
+  /** Hash the stored layers again instead of trusting an earlier hash. A damaged one is fetched again. */
+  full?: boolean;
 }
 
 /** So that no script takes a failed check for "up to date", nor a person for a bad signature. */
@@ -28,14 +30,15 @@ function couldNotCheck(thrown: unknown): never {
 export async function upgradeImage(options: UpgradeOptions = {}, outer: Context = {}): Promise<InstallResult> {
   const target = await resolveTarget(options, outer);
   const { context } = target;
+  const { full } = options;
   const source = requireSource(target);
   step(context, `Checking ${formatReference(source)}`);
   const upgrading = readStore(source, context, async (store) => {
     const root = await resolveManifest(store, source);
     const candidate = await verifyForPlatform(store, root, hostPlatform(), target);
-    if (options.check) return describeChecked(await planInstall(candidate, target, {}));
+    if (options.check) return describeChecked(await planInstall(candidate, target, { full }));
     const keepDownloads = source.kind === 'registry';
-    return install(await withCarriedEvidence(store, candidate, target), store, target, { keepDownloads });
+    return install(await withCarriedEvidence(store, candidate, target), store, target, { keepDownloads, full });
   });
   return options.check ? upgrading.catch(couldNotCheck) : upgrading;
 }

@@ -41,7 +41,7 @@ export async function withInstalled<T>(target: Target, work: (state: State) => P
   throw notInstalled(`${target.name} in ${target.context.home}`);
 }
 
-async function verifyStored(state: State, target: Target, full: boolean | undefined) {
+export async function verifyStored(state: State, target: Target, full: boolean | undefined) {
   const store = await LocalStore.open(target.folder, { evidence: state.evidence, full }, target.context);
   const signed = await verifyChain(store, state.chain, target);
   const [damaged] = state.hasLayers ? await store.lacking(blobsOf(signed.image.manifest)) : [];

@@ -1,0 +1,16 @@
+import type { BuildOptions } from '../build/build.ts';
+import type { BuildAllOptions } from '../build/build-all.ts';
+import { flag, required, type Shape, text, texts } from '../io/options.ts';
+import { functionOptions } from './context.ts';
+
+const build: Shape<BuildAllOptions> = {
+  dir: required(text),
+  output: required(text),
+  platforms: texts,
+  noCache: flag,
+  mirrors: texts,
+};
+
+export const buildImage = functionOptions<BuildOptions>({ ...build, lock: text });
+
+export const buildAllImages = functionOptions(build);

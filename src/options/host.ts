@@ -1,0 +1,3 @@
+import { functionOptions } from './context.ts';
+
+export const checkHost = functionOptions<Record<never, never>>({});
