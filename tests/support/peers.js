@@ -76,11 +76,14 @@ export async function startRegistry({ http, auth } = {}) {
 export const CONTAINERS_CONF =
   '[containers]\ndefault_ulimits = ["nofile=4096:4096", "nproc=4096:4096"]\n[engine]\nruntime = "runc"\n';
 
-/** A podman with storage of its own. Pass `env` to sandseal and to podman, and call `stop` at the end. */
-export function startPodman() {
+/**
+ * A podman with storage of its own. Pass `env` to sandseal and to podman, and call `stop` at the end. `storage` is the
+ * folder for its images.
+ */
+export function startPodman({ storage = tempDir() } = {}) {
   const folder = tempDir();
-  const storage = `[storage]\ndriver = "overlay"\ngraphroot = "${folder}/graph"\nrunroot = "${folder}/run"\n`;
-  writeFileSync(join(folder, 'storage.conf'), storage);
+  const storageConf = `[storage]\ndriver = "overlay"\ngraphroot = "${storage}"\nrunroot = "${folder}/run"\n`;
+  writeFileSync(join(folder, 'storage.conf'), storageConf);
   writeFileSync(join(folder, 'containers.conf'), `${CONTAINERS_CONF}tmp_dir = "${folder}/tmp"\nlock_type = "file"\n`);
   const env = {
     SANDSEAL_ENGINE: 'podman',
@@ -89,14 +92,13 @@ export function startPodman() {
   };
   const stop = async () => {
     await run('podman', ['rm', '--all', '--force', '--time', '0'], { env });
-    await run('umount', [join(folder, 'graph/overlay')]);
+    await run('umount', [join(storage, 'overlay')]);
   };
   return { env, stop };
 }
 
-/** A Docker Engine with its own socket and storage, and no networking. Used like `startPodman`. */
-export async function startDocker() {
-  const folder = tempDir({ 'daemon.json': '{}' });
+async function startDockerd(program, { storage, settings = {}, env: ownEnv }) {
+  const folder = tempDir({ 'daemon.json': JSON.stringify(settings) });
   const socket = join(folder, 'docker.sock');
   mkdirSync(join(folder, 'x'));
   const flags = [
@@ -106,10 +108,50 @@ export async function startDocker() {
     `--host=unix://${socket}`,
     `--config-file=${folder}/daemon.json`,
   ];
-  const folders = [`--data-root=${folder}/data`, `--exec-root=${folder}/x`, `--pidfile=${folder}/pid`];
-  const daemon = await startDaemon(peer('dockerd'), [...flags, ...folders], { path: socket });
-  const env = { SANDSEAL_ENGINE: 'docker', DOCKER_HOST: `unix://${socket}` };
+  const folders = [`--data-root=${storage}/data`, `--exec-root=${folder}/x`, `--pidfile=${folder}/pid`];
+  const env = { SANDSEAL_ENGINE: 'docker', DOCKER_HOST: `unix://${socket}`, ...ownEnv };
+  const daemon = await startDaemon(
+    program,
+    [...flags, ...folders],
+    { path: socket },
+    { env: { ...process.env, ...env } },
+  );
   // The socket opens before the daemon serves it; this waits for the answer.
   await run('docker', ['version'], { env });
   return { env, ...daemon };
+}
+
+/** A Docker Engine with its own socket and storage, and no networking. Used like `startPodman`. */
+export const startDocker = ({ storage = tempDir() } = {}) => startDockerd(peer('dockerd'), { storage });
+
+/** Like `startDocker`, for a current Docker with the containerd image store and BuildKit. */
+export async function startContainerdDocker({ storage = tempDir() } = {}) {
+  const tree = join(PEERS, 'docker/usr');
+  const PATH = `${tree}/bin:${tree}/sbin:${process.env.PATH}`;
+  const folder = tempDir({
+    'config.json': JSON.stringify({ cliPluginsExtraDirs: [`${tree}/libexec/docker/cli-plugins`] }),
+  });
+  const socket = join(folder, 'containerd.sock');
+  const unused = ['cri.v1.images', 'cri.v1.runtime', 'grpc.v1.cri', 'nri.v1.nri', 'internal.v1.opt'];
+  const config = `version = 3
+root = "${storage}/containerd"
+state = "${folder}/state"
+disabled_plugins = ${JSON.stringify(unused.map((name) => `io.containerd.${name}`))}
+[grpc]
+address = "${socket}"
+`;
+  writeFileSync(join(folder, 'containerd.toml'), config);
+  const containerd = await startDaemon(
+    join(tree, 'bin/containerd'),
+    [`--config=${folder}/containerd.toml`],
+    { path: socket },
+    { env: { ...process.env, PATH } },
+  );
+  const settings = { containerd: socket, ip6tables: false, features: { 'containerd-snapshotter': true } };
+  const docker = await startDockerd(peer('dockerd-containerd'), {
+    storage,
+    settings,
+    env: { PATH, DOCKER_CONFIG: folder },
+  });
+  return { env: docker.env, stop: () => docker.stop().then(containerd.stop) };
 }
