@@ -1,8 +1,9 @@
 import { Container, type ContainerOptions } from '../engine/container.ts';
+import { checkContainerOptions } from '../engine/container-options.ts';
 import type { EngineKind } from '../engine/engine.ts';
+import { type RunConfig, runConfigOf } from '../engine/image-config.ts';
 import type { Context } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
-import { isRecord } from '../io/json.ts';
 import { resolveTarget } from './target.ts';
 import { notInstalled, type VerifyLocalOptions, verifyInstalled } from './verify-local.ts';
 
@@ -12,6 +13,8 @@ export interface Sandbox {
   digest: Digest;
   engine: EngineKind;
   imageId: string;
+  /** From the image's signed config. */
+  config: RunConfig;
   /** Starts a fresh, locked-down container from the verified id. Any number may run at once. */
   start(options?: ContainerOptions): Container;
 }
@@ -22,7 +25,8 @@ export async function openSandbox(options: VerifyLocalOptions = {}, context: Con
   const { result, image } = await verifyInstalled(target, { full: options.full, purpose: `running ${target.name}` });
   const { name, digest, engine, imageId } = result;
   if (engine === 'none' || !imageId) throw notInstalled(name);
-  const { config } = image.config;
-  const runnable = { engine, id: imageId, user: isRecord(config) ? String(config.User ?? '') : undefined };
-  return { name, digest, engine, imageId, start: (settings = {}) => new Container(runnable, settings, context) };
+  const config = runConfigOf(image.config.config);
+  const runnable = { engine, id: imageId, user: config.user };
+  const start = (settings?: ContainerOptions) => new Container(runnable, checkContainerOptions(settings), context);
+  return { name, digest, engine, imageId, config, start };
 }

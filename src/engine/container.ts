@@ -2,10 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Context, warn } from '../io/context.ts';
 import { invalid, type SandsealError, toSandsealError, unavailable, withTypedErrors } from '../io/errors.ts';
-import type { Bytes } from '../io/streams.ts';
 import { type RunningProgram, runProgram, startProgram } from '../io/subprocess.ts';
+import { bytesOf, type ContainerOptions, checkExecArguments, type ProcessOptions } from './container-options.ts';
 import { engineFailure } from './engine.ts';
-import { type ContainerSettings, lockedDownArguments, type RunnableImage } from './lockdown.ts';
+import { lockedDownArguments, type RunnableImage } from './lockdown.ts';
 
 const ENGINE_ERROR_STATUS = 125;
 const POLL_MS = 50;
@@ -13,19 +13,7 @@ const CLEAN_UP_MS = 30_000;
 const BACKSTOP_SECONDS = 30;
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
-export interface ProcessOptions {
-  /** Its standard input. Default: none. */
-  input?: Bytes;
-  /** After this long the container is removed, and `exit` rejects with the code `TIMEOUT`. Default: no limit. */
-  timeoutMs?: number;
-}
-
-export interface ContainerOptions extends ContainerSettings, ProcessOptions {
-  /** Give it this process's own standard streams. `stdout` and `stderr` are then empty here. */
-  attached?: boolean;
-  /** Stops this container alone. The context's signal stops them all. */
-  signal?: AbortSignal;
-}
+export type { ContainerOptions, ProcessOptions };
 
 export interface ProcessExit {
   status: number;
@@ -77,8 +65,9 @@ export class Container implements ContainerProcess {
   }
 
   /** Starts another program in the container, under the same restrictions. Its time limit ends the whole container. */
-  exec(argv: string[], options: ProcessOptions = {}): Promise<ContainerProcess> {
+  exec(command: string[], given?: ProcessOptions): Promise<ContainerProcess> {
     return withTypedErrors(async () => {
+      const [argv, options] = checkExecArguments(command, given);
       await this.#untilStarted();
       if (this.#interruption) throw this.#interruption;
       if (this.#hasEnded) {
@@ -109,7 +98,12 @@ export class Container implements ContainerProcess {
     if (timeoutMs !== undefined && !(timeoutMs > 0 && timeoutMs <= LONGEST_TIMEOUT_MS)) {
       throw invalid('BAD_SETTING', 'the time limit must be above zero and under 24 days');
     }
-    const client = startProgram(this.#image.engine, args, { input, attached }, this.#context);
+    const client = startProgram(
+      this.#image.engine,
+      args,
+      { input: input ? bytesOf(input) : undefined, attached },
+      this.#context,
+    );
     this.#clients.add(client);
     const timer = timeoutMs && setTimeout(() => this.#interrupt(timedOut(timeoutMs)), timeoutMs);
     const exit = this.#outcome(client, args).finally(() => clearTimeout(timer));

@@ -19,6 +19,8 @@ export interface ContainerSettings {
   pids?: number;
   /** The only writable folders, in memory, each with its size in bytes. Default: 512 MiB at `/tmp`. */
   tmpfs?: Record<string, number>;
+  /** For an image that must write beside its own files. What its user may write there takes the engine's disk space. */
+  writableRoot?: boolean;
 }
 
 /** An image that was verified, as the engine knows it. */
@@ -76,7 +78,7 @@ export function lockedDownArguments({ engine, id, user = '' }: RunnableImage, se
     '--network=none',
     '--cap-drop=all',
     '--security-opt=no-new-privileges',
-    '--read-only',
+    ...(settings.writableRoot ? [] : ['--read-only']),
     `--user=${isRoot ? NOBODY : user}`,
     '--log-driver=none',
     '--no-healthcheck',

@@ -1,5 +1,7 @@
 // Against a stand-in, for the containerd image store and for faults. tests/interop/client.test.js has the real engines.
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import {
   openSandbox,
@@ -119,6 +121,46 @@ test('run passes on streams and status, and starts nothing that does not verify'
   flipByte(storedBlob(client, old.layers[0]));
   expect(await runIt()).toMatchObject({ code: 1, stdout: '' });
   expect(engine.calls('run')).toHaveLength(2);
+});
+
+describe("a sandbox's options", () => {
+  const opened = async () => {
+    const { trust, engine, client } = await installedIn('docker');
+    return { engine, sandbox: await openSandbox(trust, client) };
+  };
+
+  test('take input as bytes, as text, or as a stream of either', async () => {
+    const { sandbox } = await opened();
+    const bytes = Buffer.from('päge');
+    for (const input of [bytes, new Uint8Array(bytes), 'päge', ['pä', Buffer.from('ge')], Readable.from(['päge'])]) {
+      expect(await text(sandbox.start({ input }).stdout)).toBe('päge');
+    }
+    await expect(sandbox.start({ input: Readable.from([1]) }).exit).rejects.toMatchObject({ code: 'BAD_OPTION' });
+  });
+
+  test('are refused when they are unknown or of the wrong type, and nothing is started', async () => {
+    const { engine, sandbox } = await opened();
+    for (const [options, message] of [
+      [{ timeoutMS: 5 }, /did you mean "timeoutMs"/],
+      [{ network: 'host' }, /unknown option "network"/],
+      [{ args: 'ls' }, /args must be an array/],
+      [{ args: ['a\0'] }, /without NUL/],
+      [{ env: { A: undefined } }, /env must be/],
+      [{ tmpfs: ['/tmp'] }, /tmpfs must be/],
+      [{ input: 7 }, /input must be/],
+      [{ input: [1, 2] }, /input must be/],
+      [{ input: Promise.resolve('page') }, /input must be/],
+      [{ input: 'page', attached: true }, /attached/],
+      [['ls'], /must be an object/],
+    ]) {
+      expect(() => sandbox.start(options)).toThrow(message);
+    }
+    expect(engine.calls('run')).toEqual([]);
+    const container = sandbox.start();
+    await expect(container.exec(['ls'], { env: {} })).rejects.toThrow(/unknown option "env"/);
+    for (const argv of ['ls', [], undefined]) await expect(container.exec(argv)).rejects.toThrow(/argv/);
+    await container.exit;
+  });
 });
 
 test('load-archive, verify-local and run open no connection', async () => {
