@@ -8,23 +8,34 @@ import type { LayerPlan } from './pack/layer-plan.ts';
 import { splitIntoLayers } from './pack/layers.ts';
 import { type PackedLayer, packLayers } from './pack/packer.ts';
 import { Accounts } from './rootfs/accounts.ts';
+import { contentOf } from './rootfs/content.ts';
 import { exclusionTest, type PathTest } from './rootfs/exclude.ts';
+import { removeInstanceState } from './rootfs/instance-state.ts';
 import { packageTree } from './rootfs/package-tree.ts';
 import { addSpecFiles, type Download } from './rootfs/spec-files.ts';
 import { FileTree, FROM_SPEC, GENERATED } from './rootfs/tree.ts';
 import { addBasics, addDpkgDatabase } from './rootfs/unconfigured.ts';
 import { runScripts, type ScriptedBuild } from './scripts/run-scripts.ts';
+import { removeSecrets } from './secrets/remove.ts';
 import type { ImageSource } from './spec.ts';
 import { type OpenedPackage, unpackAll } from './unpack.ts';
 
 export interface Ingredients {
   source: ImageSource;
   platform: string;
+  /** The packer format. */
+  packer: number;
   packages: OpenedPackage[];
   downloads: Download[];
   plan: LayerPlan;
   /** Absent for `scripts = false`. */
   engine: EngineKind | undefined;
+}
+
+export interface Assembled {
+  layers: PackedLayer[];
+  /** They are kept with the layers, so that a build from the cache gives them too. */
+  warnings: string[];
 }
 
 function withoutExcluded(tree: FileTree, isExcluded: PathTest): FileTree {
@@ -37,10 +48,10 @@ function withoutExcluded(tree: FileTree, isExcluded: PathTest): FileTree {
 async function withScripts(
   build: ScriptedBuild,
   plan: LayerPlan,
-  pack: (tree: FileTree) => Promise<PackedLayer[]>,
+  pack: (tree: FileTree) => Promise<Assembled>,
   cache: BuildCache,
   context: Context,
-): Promise<PackedLayer[]> {
+): Promise<Assembled> {
   const stop = new AbortController();
   const signal = AbortSignal.any([stop.signal, ...(context.signal ? [context.signal] : [])]);
   let packedEarly: Promise<unknown> = Promise.resolve();
@@ -68,11 +79,24 @@ async function withoutScripts(tree: FileTree, { source, packages, downloads }: I
   return tree;
 }
 
+/** Takes out what scripts made for one machine only. Returns the warnings. */
+async function cleanUpAfterScripts(tree: FileTree, shipped: FileTree, ingredients: Ingredients, context: Context) {
+  const { packer, source, packages } = ingredients;
+  const isKept = exclusionTest(source.spec.debian.keep, tree);
+  const controlFiles = (await unpackAll(packages)).flatMap((one) => [...one.controlFiles.values()]);
+  const steps = contentOf(Buffer.from(source.spec.step.flatMap(({ run }) => run).join('\n')));
+  const scripts = [steps, ...controlFiles.flatMap(({ content }) => content ?? [])];
+  return [
+    ...(packer >= 2 ? await removeInstanceState(tree, isKept) : []),
+    ...(await removeSecrets(tree, { packer, shipped, scripts, isKept }, context)),
+  ];
+}
+
 export async function assembleLayers(
   ingredients: Ingredients,
   cache: BuildCache,
   context: Context,
-): Promise<PackedLayer[]> {
+): Promise<Assembled> {
   const { source, packages, plan, engine } = ingredients;
   const shipped = once(async () => {
     const tree = packageTree(await unpackAll(packages));
@@ -80,10 +104,11 @@ export async function assembleLayers(
   });
   const pack = async (whole: FileTree) => {
     const tree = withoutExcluded(whole, (await shipped()).isExcluded);
+    const warnings = engine ? await cleanUpAfterScripts(tree, (await shipped()).tree, ingredients, context) : [];
     // An engine would find out only when the image is run.
     (await Accounts.read(tree)).ownerOf(source.spec.config.user);
     step(context, 'Packing layers');
-    return packLayers(splitIntoLayers(tree, plan), cache, context);
+    return { layers: await packLayers(splitIntoLayers(tree, plan), cache, context), warnings };
   };
   if (!engine) return pack(await withoutScripts((await shipped()).tree, ingredients));
   return withScripts({ ...ingredients, engine, shipped, scratch: cache.scratch }, plan, pack, cache, context);

@@ -53,7 +53,16 @@ export async function buildAllImages(options: BuildAllOptions, context: Context 
     const name = (isAmbiguous && relative(options.dir, dir).replaceAll(sep, '/')) || folderName(dir);
     return { ...options, dir, output: outputFor(options.output, name) };
   });
-  for (const { output } of builds) parseReference(output);
+  for (const [index, { dir, output }] of builds.entries()) {
+    parseReference(output);
+    // Some file systems do not tell names apart by case.
+    const twin = builds.slice(0, index).find((other) => other.output.toLowerCase() === output.toLowerCase());
+    if (twin) {
+      throw invalid('BAD_REFERENCE', `${twin.dir} and ${dir} would both be written to ${output}`, {
+        hint: 'Rename one of the folders.',
+      });
+    }
+  }
   const results: BuildResult[] = [];
   for (const build of builds) {
     step(context, `Building ${build.dir}`);

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { type Context, step } from '../io/context.ts';
+import { type Context, step, warn } from '../io/context.ts';
 import { invalid } from '../io/errors.ts';
 import { parsePlatform, platformDistance } from '../oci/platform.ts';
 import { parseReference } from '../oci/reference.ts';
@@ -11,7 +11,7 @@ import { runtimeConfig, writeImage } from './pack/image.ts';
 import { layersFor } from './platform-layers.ts';
 import { type BuildResult, type BuiltImage, publishIndex } from './publish.ts';
 import { sbomOf } from './sbom.ts';
-import { readImageSource } from './spec.ts';
+import { readImageSource, refuseSlips } from './spec.ts';
 
 export interface BuildOptions {
   /** The image's folder. */
@@ -24,6 +24,8 @@ export interface BuildOptions {
   platforms?: string[] | undefined;
   /** Reuse nothing from earlier builds but downloaded files, which are checked against the lock. */
   noCache?: boolean | undefined;
+  /** Build two times without the cache. If the images differ, write nothing and reject with `BUILD_VARIES`. */
+  twice?: boolean | undefined;
   /** Debian mirrors to try for packages that the cache lacks. Default: those of the host's APT. */
   mirrors?: string[] | undefined;
 }
@@ -47,8 +49,7 @@ const lockAttachment = (lock: ImageLock): Attachment => ({
   bytes: Buffer.from(formatLock(lock)),
 });
 
-/** Builds an image from its lock. The same folder gives the same digest on any machine and any day. */
-export async function buildImage(options: BuildOptions, context: Context = {}): Promise<BuildResult> {
+async function buildOnce(options: BuildOptions, context: Context): Promise<BuildResult> {
   const { dir, mirrors, lock: lockPath = join(dir, LOCK_FILE) } = options;
   const recipe = await readRecipe(dir);
   if (recipe) return (await import('./containerfile/build.ts')).buildRecipe(recipe, options, context);
@@ -56,9 +57,10 @@ export async function buildImage(options: BuildOptions, context: Context = {}): 
   const source = await readImageSource(dir);
   const lock = await readLock(lockPath);
   refuseIfStale(lock, lockPath, source);
+  refuseSlips(source, true, context);
   const platforms = choosePlatforms(Object.keys(lock.platforms), options.platforms);
   const { spec } = source;
-  const origin = { date: lock.date, source: spec.source };
+  const origin = { date: lock.date, source: spec.source, packer: lock.packer };
 
   return withBuildCache(options, context, async (cache) => {
     const images: BuiltImage[] = [];
@@ -67,8 +69,9 @@ export async function buildImage(options: BuildOptions, context: Context = {}): 
       step(context, `Building ${spec.name} for ${platform}`);
       const packages = lock.platforms[platform]?.packages ?? [];
       const downloads = spec.download.filter((one) => isSamePlatform(platform, one.platform ?? platform));
-      const inputs = { source, platform, packages, downloads, date: lock.date, mirrors };
-      const { layers, cached } = await layersFor(inputs, cache, context);
+      const inputs = { source, platform, packages, downloads, packer: lock.packer, date: lock.date, mirrors };
+      const { layers, warnings, cached } = await layersFor(inputs, cache, context);
+      for (const warning of warnings) warn(context, warning);
       const manifest = await writeImage(layers, { ...origin, platform, config: runtimeConfig(spec) }, cache);
       images.push({ platform, manifest, packages: packages.length, cached });
       attachments.push(sbomOf({ spec, lock, platform, digest: manifest.digest, downloads }));
@@ -76,4 +79,10 @@ export async function buildImage(options: BuildOptions, context: Context = {}): 
     const publication = { ...origin, commit: lock.commit, name: spec.name, dir, output, images, attachments };
     return publishIndex(publication, cache, context);
   });
+}
+
+/** Builds an image from its lock. The same folder gives the same digest on any machine and any day. */
+export async function buildImage(options: BuildOptions, context: Context = {}): Promise<BuildResult> {
+  if (!options.twice) return buildOnce(options, context);
+  return (await import('./twice.ts')).buildTwice(buildOnce, options, context);
 }

@@ -5,8 +5,9 @@ import { isDate } from '../debian/dates.ts';
 import { ARCHITECTURE, isArchivePath, PACKAGE_NAME, SHA256, VERSION } from '../debian/names.ts';
 import { type Digest, digestOf } from '../io/digest.ts';
 import { invalid, refused } from '../io/errors.ts';
-import { readSmallFile, unlessMissing, writeFileAtomic } from '../io/files.ts';
+import { readSmallFile, unlessMissing } from '../io/files.ts';
 import { isRecord, parseJson, sortedJson } from '../io/json.ts';
+import { openOutput } from '../io/output.ts';
 import { decodeText } from '../io/text.ts';
 import { validate, WholeNumber } from '../io/validate.ts';
 import { DigestSchema } from '../oci/manifest.ts';
@@ -83,7 +84,9 @@ export async function readLock(path: string): Promise<ImageLock> {
   return parseLock(bytes, path);
 }
 
-export const writeLock = (path: string, lock: ImageLock) => writeFileAtomic(path, formatLock(lock));
+export async function writeLock(path: string, lock: ImageLock): Promise<void> {
+  await (await openOutput(path, { needsFile: true }, {})).write(formatLock(lock));
+}
 
 export function staleLock(path: string, dir: string, reason: string) {
   return refused('STALE_LOCK', `${path} is stale: ${reason}`, { hint: `Run \`sandseal lock ${dir}\`.` });

@@ -2,7 +2,8 @@
 import { type Context, step } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { refused } from '../io/errors.ts';
-import { copyBlobs } from '../oci/copy.ts';
+import { copyBlobs, copyWithEvidence } from '../oci/copy.ts';
+import { resolveManifest } from '../oci/image.ts';
 import {
   blobsOf,
   describeManifest,
@@ -14,7 +15,8 @@ import {
 } from '../oci/manifest.ts';
 import { writeStore } from '../oci/open.ts';
 import { parsePlatform } from '../oci/platform.ts';
-import { DEFAULT_TAG, formatReference, locationOf, type Reference } from '../oci/reference.ts';
+import { DEFAULT_TAG, formatReference, locationOf, parseReference, type Reference } from '../oci/reference.ts';
+import type { ReadableStore, Store } from '../oci/store.ts';
 import { type Origin, originAnnotations } from './annotations.ts';
 import { type Attachment, attach } from './attachments.ts';
 import type { BuildCache } from './cache.ts';
@@ -54,12 +56,29 @@ export interface Publication extends Origin {
 }
 
 /** In a registry `latest` means "released", and only `publish` moves it. */
-async function tagsFor({ output, dir, date }: Publication, context: Context): Promise<string[]> {
+async function tagsFor(
+  { output, dir, date }: Pick<Publication, 'output' | 'dir' | 'date'>,
+  context: Context,
+): Promise<string[]> {
   if (output.tag) return [output.tag];
   if (output.kind !== 'registry' && output.kind !== 'oci' && output.kind !== 'oci-archive') return [];
   const tag = await defaultTag(dir, date, context);
   return output.kind === 'oci' ? [tag, DEFAULT_TAG] : [tag];
 }
+
+function refuseOtherDigest(output: Reference, digest: Digest): void {
+  if (output.digest && output.digest !== digest) {
+    throw refused('DIGEST_MISMATCH', `the build gave ${digest}, not ${output.digest}`);
+  }
+}
+
+async function setTags(store: Store, index: Manifest, tags: string[], context: Context): Promise<void> {
+  context.signal?.throwIfAborted();
+  for (const tag of tags.length > 0 ? tags : [DEFAULT_TAG]) await store.putManifest(index, tag);
+}
+
+const writtenTo = (output: Reference, tags: string[]) =>
+  formatReference({ ...output, tag: tags[0], digest: undefined });
 
 function summaryOf({ platform, manifest, packages }: BuiltImage): BuildResult['platforms'][number] {
   const size = totalSize(blobsOf(manifest));
@@ -82,9 +101,7 @@ export async function publishIndex(
     })),
     annotations: originAnnotations(publication),
   });
-  if (output.digest && output.digest !== index.digest) {
-    throw refused('DIGEST_MISMATCH', `the build gave ${index.digest}, not ${output.digest}`);
-  }
+  refuseOtherDigest(output, index.digest);
   const tags = await tagsFor(publication, context);
   step(context, `Writing to ${locationOf(output)}`);
   await writeStore(output, context, async (store) => {
@@ -94,18 +111,35 @@ export async function publishIndex(
     }
     await store.putManifest(index);
     for (const attachment of attachments) await attach(store, index, attachment);
-    context.signal?.throwIfAborted();
-    for (const tag of tags.length > 0 ? tags : [DEFAULT_TAG]) await store.putManifest(index, tag);
+    await setTags(store, index, tags, context);
   });
   const platforms = images.map(summaryOf);
   return {
     name,
     digest: index.digest,
-    reference: formatReference({ ...output, tag: tags[0], digest: undefined }),
+    reference: writtenTo(output, tags),
     tags,
     date,
     size: totalSize(platforms),
     platforms,
     cached: images.every(({ cached }) => cached),
   };
+}
+
+/** Writes an image that was built into `from` to its real output, as `publishIndex` would have. */
+export async function republish(
+  from: ReadableStore,
+  built: BuildResult,
+  { dir, output }: Pick<Publication, 'dir' | 'output'>,
+  context: Context,
+): Promise<BuildResult> {
+  refuseOtherDigest(output, built.digest);
+  const index = await resolveManifest(from, parseReference(built.reference));
+  const tags = await tagsFor({ dir, output, date: built.date }, context);
+  step(context, `Writing to ${locationOf(output)}`);
+  await writeStore(output, context, async (store) => {
+    await copyWithEvidence(from, store, index, undefined, context);
+    await setTags(store, index, tags, context);
+  });
+  return { ...built, reference: writtenTo(output, tags), tags };
 }

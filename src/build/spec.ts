@@ -1,21 +1,33 @@
 // image.toml: what a person asks for. docs/image-spec.md describes each key.
 import { join } from 'node:path';
 import * as v from 'valibot';
+import { type Context, warn } from '../io/context.ts';
 import { type Digest, digestOf } from '../io/digest.ts';
-import { sortedJson } from '../io/json.ts';
-import { readTomlFile } from '../io/toml.ts';
+import { invalid, type SandsealError } from '../io/errors.ts';
+import { readTextFile } from '../io/files.ts';
+import { isRecord, sortedJson } from '../io/json.ts';
+import { blamingPasted, refuseUnlessLocked } from '../io/pasted.ts';
+import { MAX_TOML_BYTES, readLockableToml } from '../io/toml.ts';
 import { parsedBy, table, validate } from '../io/validate.ts';
 import { formatPlatform, parsePlatform } from '../oci/platform.ts';
 import { normalizeName } from '../oci/reference.ts';
 import { type CopiedFile, hashSourceFile, listCopiedFiles } from './source-files.ts';
+import { findAmbiguities } from './spec-ambiguities.ts';
 
 export const SPEC_FILE = 'image.toml';
 export const DEFAULT_LAYER_BUDGET = 32;
 /** Docker's overlay storage stops at 125 layers. */
 const MAX_LAYER_BUDGET = 120;
 const MAX_ITEMS = 5000;
+const TEXT_FIELDS = { prose: /^config\.(env|labels)\./, commands: /^(step|config\.(entrypoint|cmd))\./ };
+const MAX_AMBIGUITIES_SHOWN = 10;
 
-const string = v.string('must be a string');
+/** TOML reads `3.10` as the number 3.1, and the key `a.b` as a table `a`. */
+const string = v.string(({ input }) => {
+  const isTable = isRecord(input) && !(input instanceof Date);
+  if (isTable) return 'must be a string. Put a key that has dots in quotes';
+  return Array.isArray(input) ? 'must be a string' : 'must be a string. Put it in quotes';
+});
 const text = v.pipe(string, v.maxLength(4096), v.regex(/^\P{Cc}+$/u, 'must be one line, and not empty'));
 const matching = (pattern: RegExp, message: string) => v.pipe(text, v.regex(pattern, message));
 const argument = v.pipe(string, v.excludes('\0', 'must not hold a zero byte'));
@@ -34,6 +46,8 @@ const sourcePath = v.pipe(matching(/^(?![/\\]|[A-Za-z]:)/, "must be a path below
 const URL_RULE = 'must be an http or https URL without a login';
 const url = v.pipe(matching(/^https?:\/\/[^\s/@]+(\/\S*)?$/, URL_RULE), v.url(URL_RULE));
 const word = matching(/^[\w{][\w.+/{}:%-]*$/, 'must be one word');
+/** A flat repository has a folder in place of a suite. */
+const suite = matching(/^(\/|\.\/|(\.\/)?[\w{][\w.+/{}:%-]*)$/, 'must be one word, or a folder such as "./"');
 const platform = v.pipe(
   text,
   parsedBy((value) => formatPlatform(parsePlatform(value))),
@@ -47,8 +61,8 @@ const mode = v.union(
   [
     v.pipe(
       v.string(),
-      v.regex(/^0?[0-7]{3,4}$/, MODE),
-      v.transform((digits) => Number.parseInt(digits, 8)),
+      v.regex(/^(0o?)?[0-7]{3,4}$/, MODE),
+      v.transform((digits) => Number.parseInt(digits.replace('o', ''), 8)),
     ),
     // A decimal 644 or 755 is a slip: as a mode it would be sticky and unreadable.
     v.pipe(
@@ -73,7 +87,7 @@ const environment = v.union(
       ),
     ),
   ],
-  'must be a table of strings, or a list of NAME=VALUE',
+  'must be a table of strings, or a list of NAME=VALUE. Put numbers, and names that have dots, in quotes',
 );
 
 const SpecSchema = table({
@@ -86,9 +100,10 @@ const SpecSchema = table({
     packages: list(text),
     scripts: v.optional(v.boolean('must be true or false'), true),
     exclude: optionalList(text),
+    keep: optionalList(text),
   }),
   repository: optionalList(
-    table({ name: word, url, suite: word, components: v.optional(list(word), () => ['main']), key: sourcePath }),
+    table({ name: word, url, suite, components: v.optional(list(word), () => ['main']), key: sourcePath }),
   ),
   user: optionalList(
     table({
@@ -150,6 +165,10 @@ export interface ImageSource {
   copies: CopiedFile[][];
   /** Of the spec's values, the copied files and the repositories' keys. The lock records it. */
   hash: Digest;
+  /** Values that can be read two ways, each with its cure. */
+  ambiguities: string[];
+  /** A character from a web page in a name or a command. */
+  pasted?: SandsealError | undefined;
 }
 
 export function parseSpec(values: unknown, source: string): ImageSpec {
@@ -158,11 +177,22 @@ export function parseSpec(values: unknown, source: string): ImageSpec {
 
 export async function readImageSource(dir: string): Promise<ImageSource> {
   const path = join(dir, SPEC_FILE);
-  const values = await readTomlFile(path);
-  const spec = parseSpec(values, path);
-  const copies = await Promise.all(spec.copy.map(({ from }) => listCopiedFiles(dir, from)));
-  const keys = await Promise.all(spec.repository.map(({ key }) => hashSourceFile(dir, key)));
+  const { values, pasted } = await readLockableToml(path, TEXT_FIELDS);
+  const spec = blamingPasted(pasted, () => parseSpec(values, path));
+  const blame = (error: unknown) => Promise.reject(pasted ?? error);
+  const copies = await Promise.all(spec.copy.map(({ from }) => listCopiedFiles(dir, from))).catch(blame);
+  const keys = await Promise.all(spec.repository.map(({ key }) => hashSourceFile(dir, key))).catch(blame);
   const files = copies.map((copy) => copy.map(({ path, type, digest, target }) => ({ path, type, digest, target })));
+  const ambiguities = findAmbiguities(spec, await readTextFile(path, MAX_TOML_BYTES), values);
   // The values as typed, without defaults: a key that a later release adds must leave old locks fresh.
-  return { dir, spec, copies, hash: digestOf(sortedJson({ values, files, keys })) };
+  return { dir, spec, copies, ambiguities, pasted, hash: digestOf(sortedJson({ values, files, keys })) };
+}
+
+/** Refuses a spec that probably says something else than was meant. One that is locked as it stands gets a warning. */
+export function refuseSlips({ dir, ambiguities, pasted }: ImageSource, isLocked: boolean, context: Context): void {
+  refuseUnlessLocked(pasted, isLocked, context);
+  if (ambiguities.length === 0) return;
+  const message = `${join(dir, SPEC_FILE)}: ${ambiguities.slice(0, MAX_AMBIGUITIES_SHOWN).join('; ')}`;
+  if (!isLocked) throw invalid('BAD_FIELD', message);
+  warn(context, `${message}. Then lock it again.`);
 }

@@ -8,6 +8,7 @@ const build: Shape<BuildAllOptions> = {
   output: required(text),
   platforms: texts,
   noCache: flag,
+  twice: flag,
   mirrors: texts,
 };
 

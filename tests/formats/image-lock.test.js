@@ -18,7 +18,7 @@ test.each([['nothing', Buffer.from(sample)], ...windowsVariants(sample)])(
 
 test.each([
   ['"version": 1\n', '"version": 2\n', /newer sandseal/],
-  ['"packer": 1', '"packer": 2', /newer sandseal/],
+  ['"packer": 1', '"packer": 3', /newer sandseal/],
   ['"path": "pool', '"path": "../pool', /path: must be a path below/],
   ['"sha256": "', '"sha256": "../', /sha256: must be 64/],
   ['"name": "busybox"', '"name": "base-files"', /names a package twice/],

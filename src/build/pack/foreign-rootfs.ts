@@ -5,6 +5,7 @@ import type { BuildCache } from '../cache.ts';
 import { normalize } from '../rootfs/normalize.ts';
 import { readRootfs } from '../rootfs/read-rootfs.ts';
 import { FileTree, readText } from '../rootfs/tree.ts';
+import { refuseSecrets } from '../secrets/foreign.ts';
 import { DEFAULT_LAYER_BUDGET } from '../spec.ts';
 import { type ImageSettings, writeImage } from './image.ts';
 import { planLayers } from './layer-plan.ts';
@@ -44,5 +45,8 @@ export async function packRootfs(
   // They hold the times that the font folders had, and nothing can be run here to make them again.
   tree.prune((path) => /^var\/cache\/fontconfig\/.+\.cache-\d+$/.test(path));
   await normalize(tree, timesSeen);
-  return writeImage(await packLayers(splitIntoLayers(tree, plan), cache, context), settings, cache);
+  await refuseSecrets(tree, settings, context);
+  const layers = await packLayers(splitIntoLayers(tree, plan), cache, context);
+  // Such an image has no lock attached, and its bytes are the same in every format so far.
+  return writeImage(layers, { ...settings, packer: 1 }, cache);
 }

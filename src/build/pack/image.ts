@@ -15,6 +15,8 @@ export interface ImageSettings {
   /** The snapshot date. */
   date: string;
   source?: string | undefined;
+  /** The packer format. Default: 1. */
+  packer?: number | undefined;
   /** The `config` member of an OCI image configuration. */
   config: Record<string, unknown>;
 }
@@ -27,7 +29,7 @@ export function runtimeConfig({ config }: ImageSpec): ImageSettings['config'] {
 
 export async function writeImage(
   layers: PackedLayer[],
-  { platform, date, source, config }: ImageSettings,
+  { platform, date, source, packer, config }: ImageSettings,
   cache: BuildCache,
 ): Promise<Manifest<ImageManifest>> {
   const configBytes = Buffer.from(
@@ -46,7 +48,7 @@ export async function writeImage(
     layers: layers.map(({ name, digest, size }) => {
       return { mediaType: MEDIA_TYPES.gzipLayer, digest, size, annotations: { [ANNOTATIONS.layer]: name } };
     }),
-    annotations: originAnnotations({ date, source }),
+    annotations: originAnnotations({ date, source, packer }),
   });
   await cache.store.putBlob(manifest.body.config, sourceOf(configBytes));
   await cache.store.putManifest(manifest);

@@ -30,11 +30,8 @@ const ENVIRONMENT = [
   'PYTHONDONTWRITEBYTECODE=1',
 ];
 
-/** Without the engine's variables, its umask, or the host's proxy settings. `argv` stays a list. */
-const isolated = (argv: string[], redirect = '') => [
-  ...['/usr/bin/env', '-i', ...ENVIRONMENT],
-  ...['/bin/sh', '-c', `umask 022; exec "$@" ${redirect}`, 'sh', ...argv],
-];
+/** TeX takes its date from SOURCE_DATE_EPOCH only when this is set. */
+const SINCE_FORMAT_2 = ['FORCE_SOURCE_DATE=1'];
 
 function runArguments(engine: EngineKind, image: string): string[] {
   return [
@@ -56,16 +53,24 @@ export interface Run {
 export class BuildContainer {
   readonly #engine: EngineKind;
   readonly #container: Container;
+  readonly #environment: string[];
   readonly #context: Context;
 
-  constructor(engine: EngineKind, container: Container, context: Context) {
+  constructor(engine: EngineKind, container: Container, packer: number, context: Context) {
     this.#engine = engine;
     this.#container = container;
+    this.#environment = [...ENVIRONMENT, ...(packer >= 2 ? SINCE_FORMAT_2 : [])];
     this.#context = context;
   }
 
+  /** Without the engine's variables, its umask, or the host's proxy settings. `argv` stays a list. */
+  #isolated(argv: string[], redirect = ''): string[] {
+    const shell = ['/bin/sh', '-c', `umask 022; exec "$@" ${redirect}`, 'sh'];
+    return ['/usr/bin/env', '-i', ...this.#environment, ...shell, ...argv];
+  }
+
   async run(argv: string[], input?: Bytes): Promise<Run> {
-    const { stdout, exit } = await this.#container.exec(isolated(argv, '2>&1'), { input });
+    const { stdout, exit } = await this.#container.exec(this.#isolated(argv, '2>&1'), { input });
     const log = new BuildLog();
     await log.follow(stdout, this.#context);
     const { status, stderr } = await exit;
@@ -84,7 +89,7 @@ export class BuildContainer {
    */
   async receive(purpose: string, tar: () => Bytes): Promise<void> {
     const untar = ['tar', '-x', '-b', '2048', '-f', '-'];
-    const direct = ['exec', '--preserve-fds=1', this.#container.name, ...isolated(untar, '<&3')];
+    const direct = ['exec', '--preserve-fds=1', this.#container.name, ...this.#isolated(untar, '<&3')];
     if (this.#engine === 'podman') {
       const { status } = await runProgram('podman', direct, { input: tar(), inputBeside: true }, this.#context);
       if (status === 0) return;
@@ -93,7 +98,7 @@ export class BuildContainer {
   }
 
   async *output(purpose: string, argv: string[]): AsyncGenerator<Uint8Array> {
-    const { stdout, exit } = await this.#container.exec(isolated(argv));
+    const { stdout, exit } = await this.#container.exec(this.#isolated(argv));
     yield* stdout;
     const { status, stderr } = await exit;
     if (status !== 0) throw housekeepingFailure(purpose, stderr);
@@ -144,7 +149,7 @@ async function removeImage(engine: EngineKind, image: string, context: Context):
 
 /** Runs `work` in a container whose root starts as the tar `seed`. However it ends, the engine keeps nothing. */
 export async function withBuildContainer<T>(
-  { engine, platform, seed }: { engine: EngineKind; platform: string; seed: Bytes },
+  { engine, platform, packer, seed }: { engine: EngineKind; platform: string; packer: number; seed: Bytes },
   context: Context,
   work: (container: BuildContainer) => Promise<T>,
 ): Promise<T> {
@@ -157,7 +162,7 @@ export async function withBuildContainer<T>(
     const runnable = { engine, id: image, user: undefined };
     container = new Container(runnable, { input: lifeline }, context, runArguments(engine, image));
     await untilReady(container, platform);
-    return await work(new BuildContainer(engine, container, context));
+    return await work(new BuildContainer(engine, container, packer, context));
   } finally {
     lifeline.end();
     await container?.stop();

@@ -34,6 +34,8 @@ export interface Shipped {
 export interface ScriptedBuild {
   engine: EngineKind;
   platform: string;
+  /** The packer format. */
+  packer: number;
   source: ImageSource;
   packages: OpenedPackage[];
   /** The first call starts unpacking whatever is left. */

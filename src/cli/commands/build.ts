@@ -10,6 +10,7 @@ interface Flags {
   output: string;
   platform?: string[];
   cache: boolean;
+  twice?: boolean;
   mirror?: string[];
   all?: boolean;
 }
@@ -24,10 +25,11 @@ function linesOf({ reference, digest, platforms }: BuildResult): string[] {
 
 export function define(command: Command): void {
   command
-    .argument('<dir>', 'the folder with image.toml or a Containerfile, and image.lock')
+    .argument('[dir]', 'the folder with image.toml or a Containerfile, and image.lock', '.')
     .requiredOption('-o, --output <reference>', 'where to put the image; without a tag, as YYYYMMDD-<git describe>')
     .option('--platform <platform>', 'build this platform (repeatable; default: all in the lock)', repeated)
     .option('--no-cache', 'reuse nothing from earlier builds but downloaded files')
+    .option('--twice', 'build two times from scratch; if the images differ, name each file that varies and exit 1')
     .option('--mirror <url>', "a Debian mirror to try first (repeatable; default: the host's)", repeated)
     .option('--all', 'build every image below the folder, each to OUTPUT/NAME, or to OUTPUT with {name} filled in');
   examples(
@@ -42,6 +44,7 @@ export function define(command: Command): void {
       output: flags.output,
       platforms: flags.platform,
       noCache: !flags.cache,
+      twice: flags.twice,
       mirrors: flags.mirror,
     };
     if (flags.all) {

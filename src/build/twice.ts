@@ -1,0 +1,46 @@
+// `build --twice`: builds two times from nothing but the downloads, and writes the image only if both agree.
+import { join } from 'node:path';
+import { type Context, cacheDir, step } from '../io/context.ts';
+import { refused } from '../io/errors.ts';
+import { withScratchDir } from '../io/files.ts';
+import { countOf, printable } from '../io/text.ts';
+import { FolderStore } from '../oci/folder-store.ts';
+import { parseReference } from '../oci/reference.ts';
+import type { BuildOptions } from './build.ts';
+import { type BuildResult, republish } from './publish.ts';
+import { type VaryingFile, varyingFiles } from './varying-files.ts';
+
+type Build = (options: BuildOptions, context: Context) => Promise<BuildResult>;
+
+const lineOf = ({ path, packages, cause }: VaryingFile) =>
+  `  ${printable(path)} (${packages.join(', ') || 'no package names it'}): ${cause}`;
+
+async function describeDifference(store: FolderStore, first: BuildResult, second: BuildResult): Promise<string[]> {
+  const lines: string[] = [];
+  for (const [index, { platform, digest }] of first.platforms.entries()) {
+    const other = second.platforms[index]?.digest;
+    if (!other || other === digest) continue;
+    const files = await varyingFiles(store, digest, other);
+    const summary = files.length > 0 ? countOf(files.length, 'varying file') : 'the same files, but another config';
+    lines.push(`${platform} has ${summary}`, ...files.map(lineOf));
+  }
+  return lines;
+}
+
+export function buildTwice(build: Build, options: BuildOptions, context: Context): Promise<BuildResult> {
+  const output = parseReference(options.output);
+  return withScratchDir(join(cacheDir(context), 'build', 'running'), async (folder) => {
+    const into = (tag: string) => ({ ...options, noCache: true, output: `oci:${folder}:${tag}` });
+    const first = await build(into('first'), context);
+    step(context, 'Building it again');
+    // The first build has given the warnings.
+    const onProgress: Context['onProgress'] = (event) => event.type !== 'warning' && context.onProgress?.(event);
+    const second = await build(into('second'), { ...context, onProgress });
+    const store = new FolderStore(folder, context, 'the first build');
+    if (first.digest === second.digest) return republish(store, first, { dir: options.dir, output }, context);
+    const lines = await describeDifference(store, first, second);
+    throw refused('BUILD_VARIES', [`two builds of ${options.dir} gave different images`, ...lines].join('\n'), {
+      hint: 'Add these files to debian.exclude, or remove or rewrite them in a step. Nothing was written.',
+    });
+  });
+}
