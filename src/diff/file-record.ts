@@ -54,6 +54,7 @@ function exactTime(record: ByteString | undefined): string | undefined {
 
 export function recordOf({ header, layer, index }: LayerEntry, path: ByteString): FileRecord {
   const { pax } = header;
+  const isOfHoles = (key: ByteString) => header.sparse !== undefined && key.startsWith('GNU.sparse.');
   const hasNames = header.userName || header.groupName;
   return {
     path,
@@ -71,7 +72,7 @@ export function recordOf({ header, layer, index }: LayerEntry, path: ByteString)
     link: header.linkTarget ?? '',
     device: header.deviceMajor === undefined ? '' : `${header.deviceMajor}:${header.deviceMinor}`,
     xattrs: listRecords(pax, (key) => key.startsWith(XATTR_PREFIX)),
-    pax: listRecords(pax, (key) => !key.startsWith(XATTR_PREFIX) && !PAX_FIELDS.includes(key)),
+    pax: listRecords(pax, (key) => !key.startsWith(XATTR_PREFIX) && !PAX_FIELDS.includes(key) && !isOfHoles(key)),
     format: header.format,
     content: '',
     text: undefined,

@@ -36,7 +36,7 @@ const nameOf = ({ blob, store }: Layer) => `layer ${blob.digest} of ${store.loca
 function tarBytes(layer: Layer, context: Context): Bytes {
   const transfer = { label: shortDigest(layer.blob.digest), total: layer.blob.size };
   const packed = withProgress(readBlob(layer.store, layer.blob), transfer, context);
-  const plain = limitBytes(decompress(packed, nameOf(layer)), MAX_LAYER_BYTES, nameOf(layer));
+  const plain = limitBytes(decompress(packed, nameOf(layer), context), MAX_LAYER_BYTES, nameOf(layer));
   const checked = layer.checkDiffId
     ? verifyStream(plain, { digest: layer.diffId }, `the tar in ${nameOf(layer)}`)
     : plain;

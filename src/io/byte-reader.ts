@@ -25,6 +25,24 @@ export class ByteReader {
     return false;
   }
 
+  /** The bytes ahead, without taking them: at least `length`, unless the stream ends sooner, and maybe more. */
+  async peek(length: number): Promise<Uint8Array> {
+    const pieces = this.#pending.length > 0 ? [this.#pending] : [];
+    for (let size = this.#pending.length; size < length; ) {
+      const next = await this.#chunks.next();
+      if (next.done) break;
+      pieces.push(next.value);
+      size += next.value.length;
+    }
+    this.#pending = pieces.length > 1 ? Buffer.concat(pieces) : (pieces[0] ?? EMPTY);
+    return this.#pending;
+  }
+
+  async peekByte(): Promise<number> {
+    await this.#refill();
+    return this.#pending[0] ?? 0;
+  }
+
   /** The next `length` bytes as one buffer. The caller bounds `length`. */
   async read(length: number): Promise<Buffer> {
     if (this.#pending.length >= length) {
@@ -51,6 +69,18 @@ export class ByteReader {
       if (this.#pending.length === 0) await this.#refill();
       this.#take(end - this.position);
     }
+  }
+
+  async skipZeros(): Promise<void> {
+    while (!(await this.atEnd()) && this.#pending[0] === 0) {
+      const other = this.#pending.findIndex((byte) => byte !== 0);
+      this.#take(other === -1 ? this.#pending.length : other);
+    }
+  }
+
+  /** All that is left. A consumer that stops early leaves the reader open. */
+  async *rest(): AsyncGenerator<Uint8Array> {
+    while (!(await this.atEnd())) yield this.#take(this.#pending.length);
   }
 
   /** Reads to the end, so that checks upstream (a digest, a gzip trailer) get their say. */

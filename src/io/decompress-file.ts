@@ -2,13 +2,15 @@
 
 import { fstatSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
+import { badCompression } from './compression/failures.ts';
+import { complaintOf, startDecoder } from './compression/host-decoder.ts';
+import { HOST_XZ_FLAGS, SMALL_XZ_BYTES } from './compression/xz.ts';
 import type { Context } from './context.ts';
-import { badCompression, compressionOf, decompress, MAGIC_BYTES } from './decompress.ts';
+import { compressionOf, decompress, MAGIC_BYTES } from './decompress.ts';
 import { unavailable } from './errors.ts';
 import { replaceFile, streamFile, writeAll } from './files.ts';
 import { batched, limitBytes, tooLarge } from './streams.ts';
 import { findProgram } from './subprocess.ts';
-import { SMALL_XZ_BYTES, startHostXz, xzComplaint } from './xz.ts';
 
 const SIZE_CHECK_MS = 100;
 const MOST_BYTES_SKIPPED = 4 * 1024 * 1024;
@@ -41,15 +43,20 @@ async function withHostXz(part: FilePart, output: FileHandle, limit: number, con
   const input = await open(part.file);
   try {
     if (!(await moveToXzStream(input, part))) return false;
-    const program = startHostXz(xz, { descriptors: [input.fd, output.fd] }, context);
+    const program = startDecoder(
+      xz,
+      [...HOST_XZ_FLAGS, '--single-stream'],
+      { descriptors: [input.fd, output.fd] },
+      context,
+    );
     const isTooLarge = () => fstatSync(output.fd).size > limit;
     const watch = setInterval(() => isTooLarge() && program.stop(), SIZE_CHECK_MS);
     const exit = await program.exit.finally(() => clearInterval(watch));
     if (isTooLarge()) throw tooLarge(`${part.name}, unpacked,`, limit);
     if (exit.status === 0) return true;
     throw /write error/i.test(exit.stderr)
-      ? unavailable('DISK_FULL', `cannot unpack ${part.name}: ${xzComplaint(exit)}`, { hint: 'Free some disk space.' })
-      : badCompression(part.name, 'xz', new Error(xzComplaint(exit)));
+      ? unavailable('DISK_FULL', `cannot unpack ${part.name}: ${complaintOf(exit)}`, { hint: 'Free some disk space.' })
+      : badCompression(part.name, 'xz', new Error(complaintOf(exit)));
   } finally {
     await input.close();
   }

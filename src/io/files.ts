@@ -129,7 +129,7 @@ export function refuseToReplaceSpecial(path: string): void {
 }
 
 /** The system's own message would name a temporary file, which the user has never heard of. */
-const explainDenial = (target: string) => (cause: unknown) => {
+export const explainDenial = (target: string) => (cause: unknown) => {
   if (!hasCode(cause, 'EACCES', 'EPERM', 'EROFS')) throw cause;
   const reason = hasCode(cause, 'EROFS') ? 'the file system is read-only' : 'permission denied';
   throw unavailable('SYSTEM', `cannot write ${target}: ${reason}`, {

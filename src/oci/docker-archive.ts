@@ -33,6 +33,7 @@ const LAYER_TYPES = {
   gzip: MEDIA_TYPES.dockerGzipLayer,
   zstd: MEDIA_TYPES.zstdLayer,
   xz: MEDIA_TYPES.dockerLayer,
+  bzip2: MEDIA_TYPES.dockerLayer,
 };
 
 async function describeLayer(tar: TarFile, name: string, diffId: Digest): Promise<Descriptor> {

@@ -110,6 +110,16 @@ async function tarOf(staged: FolderStore, reference: FileReference): Promise<Byt
   return engineArchive(staged, await singleImage(staged, reference));
 }
 
+async function openArchive({ path }: FileReference, context: Context) {
+  return (await import('../io/compress.ts')).openArchiveOutput(path, {}, context);
+}
+
+/** Refuses a folder or archive that `writeStore` would refuse, so that it can be found before a long job. */
+export async function checkDestination(reference: Reference, context: Context): Promise<void> {
+  if (reference.kind === 'oci') await openFolder(reference.path, false, context);
+  else if ('path' in reference) await openArchive(reference, context);
+}
+
 /** Opens a store to put an image into. An archive is replaced, or an engine loaded, only once `work` has succeeded. */
 export async function writeStore<T>(
   reference: Reference,
@@ -127,8 +137,7 @@ export async function writeStore<T>(
     });
   if (!('path' in reference))
     return stageIn(scratchParent(context), (staged) => loadStaged(staged, reference, context));
-  const { openArchiveOutput } = await import('../io/compress.ts');
-  const output = await openArchiveOutput(reference.path, {}, context);
+  const output = await openArchive(reference, context);
   const parent = output.file ? dirname(output.file) : scratchParent(context);
   return stageIn(parent, async (staged) => output.write(await tarOf(staged, reference)));
 }

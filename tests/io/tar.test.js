@@ -33,6 +33,14 @@ function extension(flag, size) {
   return resealed(block);
 }
 
+/** A file that stores the three bytes "abc". */
+function sparse(fields) {
+  const lines = Object.entries(fields).map(([key, value]) => ` GNU.sparse.${key}=${value}\n`);
+  const records = lines.map((line) => line.length + 2 + line).join('');
+  const block = (text) => Buffer.from(text.padEnd(512, '\0'));
+  return [extension('x', records.length), block(records), encodeTarHeader({ ...FILE, size: 3 }), block('abc')];
+}
+
 test('any header survives writing and reading, in chunks of any size', async () => {
   const entry = fc.record({
     path: byteString(1, 300),
@@ -77,12 +85,38 @@ test('GNU long names and base-256 numbers are read', async () => {
   expect(await list(tar)).toMatchObject([{ path: 'n'.repeat(200), uid: 2 ** 28 }]);
 });
 
+test('the holes of a sparse file read as zeros', async () => {
+  const [entry] = await list(sparse({ size: 7, map: '1,2,5,1' }));
+  expect(entry).toMatchObject({ size: 7, content: Buffer.from('\0ab\0\0c\0') });
+});
+
+test.each([515, 700, 1024, 1100, 1536])('a tar that stops at byte %i, after its last file, is whole', async (end) => {
+  const tar = await tarOf({ a: 'abc' });
+  expect(await list([tar.subarray(0, end)])).toMatchObject([{ content: Buffer.from('abc') }]);
+});
+
+test('a signed checksum, a size after NULs and a label are read as engines and GNU tar read them', async () => {
+  const header = encodeTarHeader({ ...FILE, path: '\xe9' });
+  header.write('\0\0 3\0\0\0\0\0\0\0\0', 124, 'latin1');
+  header.write(`${(headerChecksum(header) - 256).toString(8).padStart(6, '0')}\0 `, 148, 'latin1');
+  const entries = await list([extension('V', 0), header, Buffer.from('abc')]);
+  expect(entries).toMatchObject([{ path: '\xe9', content: Buffer.from('abc') }]);
+});
+
 test.each([
   ['a wrong checksum', () => [Buffer.alloc(512, 'x')], /checksum/],
   ['a cut body', () => [encodeTarHeader({ ...FILE, size: 10 })], /truncated/],
   ['an oversized extension', () => [extension('x', 2 ** 30)], /too large/],
   ['endless extensions', () => Array(20).fill(extension('x', 0)), /too many/],
-  ['a sparse file', () => [extension('S', 0)], /sparse/],
+  ["star's sparse file", () => [extension('S', 0)], /sparse file a in the form of star, which sandseal does not read/],
+  ['a later volume', () => [extension('M', 0)], /several volumes/],
+  ['an unknown type', () => [extension('Z', 0)], /of the type "Z"/],
+  ['lz4', () => [Buffer.from('04224d186440a7', 'hex')], /compressed with lz4/],
+  ['a cut header', () => [encodeTarHeader(FILE).subarray(0, 300)], /truncated/],
+  ['a sparse part past the end of its file', () => sparse({ size: 2, map: '0,3' }), /map is bad/],
+  ['sparse parts out of order', () => sparse({ size: 9, map: '5,1,0,2' }), /map is bad/],
+  ['sparse data that no part claims', () => sparse({ size: 9, map: '0,2' }), /map is bad/],
+  ['endless holes', () => sparse({ size: 1e15, map: '0,3' }), /limit of 16/],
   [
     'two names',
     () => [extension('L', 1), Buffer.alloc(512, 'n'), encodeTarHeader({ ...FILE, path: 'p'.repeat(200) })],

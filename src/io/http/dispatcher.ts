@@ -3,6 +3,7 @@ import { Agent, buildConnector, type Dispatcher, ProxyAgent } from 'undici';
 import { type Context, envOf } from '../context.ts';
 import { invalid } from '../errors.ts';
 import { readTextFile } from '../files.ts';
+import { pastedInArmour } from '../pasted-in-code.ts';
 
 const MAX_CA_FILE_BYTES = 4 * 1024 * 1024;
 
@@ -10,6 +11,9 @@ const dispatchers = new Map<string, Promise<Dispatcher>>();
 
 async function readAuthorities(file: string): Promise<string> {
   const pem = await readTextFile(file, MAX_CA_FILE_BYTES);
+  // Node passes over a spoilt certificate in silence. A bundle that has others must keep working.
+  const pasted = pastedInArmour(pem, { code: 'BAD_CA_FILE', source: file });
+  if (pasted && pem.split('BEGIN').length <= 2) throw pasted;
   if (!pem.includes('-----BEGIN CERTIFICATE-----')) throw invalid('BAD_CA_FILE', `${file} holds no PEM certificate`);
   return pem;
 }

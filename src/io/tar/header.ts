@@ -1,14 +1,14 @@
-import { invalid } from '../errors.ts';
 import {
   BLOCK_BYTES,
   type ByteString,
-  headerChecksum,
   paddingFor,
   type TarHeader,
   type TarType,
   TYPE_FLAGS,
   XATTR_PREFIX,
 } from './entry.ts';
+import { badTar, hasGoodChecksum, numberField, textField, unsupportedTar } from './fields.ts';
+import { mapInRecords, readOldMap, type Sparse } from './sparse.ts';
 
 const MAX_EXTENSION_BYTES = 1024 * 1024;
 const MAX_EXTENSIONS_PER_ENTRY = 8;
@@ -17,38 +17,31 @@ export interface ParsedTarHeader extends TarHeader {
   format: 'v7' | 'ustar' | 'pax' | 'gnu';
   /** Every PAX record as stored, such as `atime`, `ctime` and a fractional `mtime`. */
   pax: ReadonlyMap<ByteString, ByteString>;
+  /** For a file with holes, whose `size` is that of the whole file. */
+  sparse?: Sparse;
 }
 
 const TYPES = new Map<string, TarType>([
   ...Object.entries(TYPE_FLAGS).map(([type, flag]) => [flag, type as TarType] as const),
   ['\0', 'file'],
   ['7', 'file'],
+  ['S', 'file'],
+  ['D', 'directory'],
 ]);
 
-const badTar = (source: string, problem: string) => invalid('BAD_TAR', `${source} is not a valid tar: ${problem}`);
-
-function textField(block: Buffer, offset: number, width: number): ByteString {
-  const end = block.indexOf(0, offset);
-  return block.toString('latin1', offset, end === -1 ? offset + width : Math.min(end, offset + width));
-}
-
-/** Octal, or GNU's base-256 for what octal cannot hold. NaN when it is neither. */
-function numberField(block: Buffer, offset: number, width: number): number {
-  if (block.readUInt8(offset) & 0x80) {
-    return Number(BigInt.asIntN(width * 8 - 1, BigInt(`0x${block.toString('hex', offset, offset + width)}`)));
-  }
-  const digits = textField(block, offset, width).trim();
-  return /^[0-7]*$/.test(digits) ? Number.parseInt(digits || '0', 8) : Number.NaN;
-}
-
 function addPaxRecords(data: Buffer, records: Map<ByteString, ByteString>, source: string): void {
-  for (let offset = 0; offset < data.length; ) {
+  for (let offset = 0; offset < data.length && data[offset] !== 0; ) {
     const length = /^[1-9]\d{0,7}(?= )/.exec(data.toString('latin1', offset, offset + 10))?.[0] ?? '';
     const end = offset + Number(length);
     const record = data.toString('latin1', offset + length.length + 1, end);
     const equals = record.indexOf('=');
     if (!length || end > data.length || equals < 1 || !record.endsWith('\n')) throw badTar(source, 'bad PAX record');
-    records.set(record.slice(0, equals), record.slice(equals + 1, -1));
+    const [key, value] = [record.slice(0, equals), record.slice(equals + 1, -1)];
+    // The first PAX form for sparse files repeats these two keys for each part. The next form joined them into one.
+    if (key === 'GNU.sparse.offset' || key === 'GNU.sparse.numbytes') {
+      const earlier = records.get('GNU.sparse.map');
+      records.set('GNU.sparse.map', earlier ? `${earlier},${value}` : value);
+    } else records.set(key, value);
     offset = end;
   }
 }
@@ -68,13 +61,18 @@ function formatOf(block: Buffer): 'gnu' | 'ustar' | 'v7' {
 function decode(block: Buffer, flag: string, { pax, longName, longLink }: Extensions, source: string): ParsedTarHeader {
   const format = formatOf(block);
   const prefix = format === 'ustar' ? textField(block, 345, 155) : '';
-  const path = longName || pax.get('path') || (prefix ? `${prefix}/` : '') + textField(block, 0, 100);
+  const sparseSizeKey = ['GNU.sparse.realsize', 'GNU.sparse.size'].find((key) => pax.has(key));
+  const path =
+    (sparseSizeKey && pax.get('GNU.sparse.name')) ||
+    longName ||
+    pax.get('path') ||
+    (prefix ? `${prefix}/` : '') + textField(block, 0, 100);
   const type = flag === '\0' && path.endsWith('/') ? 'directory' : TYPES.get(flag);
-  if (!type || [...pax.keys()].some((key) => key.startsWith('GNU.sparse.'))) {
-    throw badTar(source, `${path} is sparse or of an unknown type`);
-  }
+  if (flag === 'M') throw unsupportedTar(source, 'is one of several volumes');
+  if (!type) throw unsupportedTar(source, `has the member ${path} of the type "${flag}"`);
   // Readers disagree on which of two names wins, and that disagreement can hide a file.
-  if ((longName && pax.has('path')) || (longLink && pax.has('linkpath'))) throw badTar(source, `${path} has two names`);
+  const differs = (name: ByteString | undefined, key: string) => name && name !== (pax.get(key) ?? name);
+  if (differs(longName, 'path') || differs(longLink, 'linkpath')) throw badTar(source, `${path} has two names`);
   const number = (key: string, offset: number, width: number) => {
     const record = pax.get(key);
     const fromRecord = /^-?\d+(\.\d*)?$/.test(record ?? '') ? Math.floor(Number(record)) : Number.NaN;
@@ -96,6 +94,13 @@ function decode(block: Buffer, flag: string, { pax, longName, longLink }: Extens
     format: pax.size > 0 ? 'pax' : format,
     pax,
   };
+  if (flag === 'S' && format !== 'gnu') throw unsupportedTar(source, `has the sparse file ${path} in the form of star`);
+  if (type === 'file' && (flag === 'S' || sparseSizeKey)) {
+    if (Number(pax.get('GNU.sparse.major')) > 1)
+      throw unsupportedTar(source, `has the sparse file ${path} in a new form`);
+    header.sparse = { storedSize: header.size, map: mapInRecords(pax) };
+    header.size = number(sparseSizeKey ?? 'whole size', 483, 12);
+  }
   if (type === 'symlink' || type === 'hardlink') {
     header.linkTarget = longLink || pax.get('linkpath') || textField(block, 157, 100);
   }
@@ -116,18 +121,27 @@ export async function readTarHeader(
   const extensions: Extensions = { pax: new Map() };
   for (let count = 0; count <= MAX_EXTENSIONS_PER_ENTRY; count++) {
     const block = await read(BLOCK_BYTES);
-    if (count === 0 && block[0] === 0 && block.every((byte) => byte === 0)) return undefined;
-    if (numberField(block, 148, 8) !== headerChecksum(block)) throw badTar(source, 'a header has the wrong checksum');
+    const awaitsEntry = extensions.pax.size > 0 || extensions.longName || extensions.longLink;
+    if (!awaitsEntry && block[0] === 0 && block.every((byte) => byte === 0)) return undefined;
+    if (!hasGoodChecksum(block)) throw badTar(source, 'a header has the wrong checksum');
     const flag = block.toString('latin1', 156, 157);
-    if (!'xgLK'.includes(flag)) return decode(block, flag, extensions, source);
-
-    const size = numberField(block, 124, 12);
-    if (!(size >= 0 && size <= MAX_EXTENSION_BYTES)) throw badTar(source, 'an extended header is too large');
-    const data = (await read(size + paddingFor(size))).subarray(0, size);
-    if (flag === 'x') addPaxRecords(data, extensions.pax, source);
-    else if (flag === 'L') extensions.longName = textField(data, 0, size);
-    else if (flag === 'K') extensions.longLink = textField(data, 0, size);
-    // A global header ('g') is passed over, as container engines do.
+    const readData = async () => {
+      const size = numberField(block, 124, 12);
+      if (!(size >= 0 && size <= MAX_EXTENSION_BYTES)) throw badTar(source, 'an extended header is too large');
+      return (await read(size + paddingFor(size))).subarray(0, size);
+    };
+    if (!'xXgVLK'.includes(flag)) {
+      const header = decode(block, flag, extensions, source);
+      if (flag === 'S' && header.sparse) header.sparse.map = await readOldMap(block, read, source);
+      // A folder of an incremental backup is followed by the list of its files.
+      if (flag === 'D') await readData();
+      return header;
+    }
+    const data = await readData();
+    if (flag === 'x' || flag === 'X') addPaxRecords(data, extensions.pax, source);
+    else if (flag === 'L') extensions.longName = textField(data, 0, data.length);
+    else if (flag === 'K') extensions.longLink = textField(data, 0, data.length);
+    // A global header ('g') is passed over, as container engines do, and so is a volume's label ('V').
   }
   throw badTar(source, 'too many extended headers in a row');
 }

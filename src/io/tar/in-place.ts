@@ -4,7 +4,8 @@ import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import type { Digest } from '../digest.ts';
 import { invalid } from '../errors.ts';
-import { paddingFor } from './entry.ts';
+import { BLOCK_BYTES, paddingFor } from './entry.ts';
+import { refuseOtherFormat, unsupportedTar } from './fields.ts';
 import { type ParsedTarHeader, readTarHeader } from './header.ts';
 
 const BYTES_BETWEEN_PAUSES = 8 * 1024 * 1024;
@@ -43,7 +44,10 @@ export class TarInPlace {
       await this.#pauseNowAndThen(length);
       return this.#fill(bytes, this.#advance(length));
     };
+    if (this.position === 0)
+      refuseOtherFormat(this.#fill(Buffer.alloc(Math.min(BLOCK_BYTES, this.#size)), 0), this.#source);
     const header = await readTarHeader(read, this.#source);
+    if (header?.sparse) throw unsupportedTar(this.#source, `stores ${header.path} as a sparse file`);
     return header && { header, offset: this.#advance(header.size + paddingFor(header.size)) };
   }
 

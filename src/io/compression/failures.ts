@@ -1,0 +1,8 @@
+import { invalid, messageOf } from '../errors.ts';
+
+export const badCompression = (source: string, compression: string, cause: unknown) =>
+  invalid('BAD_COMPRESSION', `${source} is damaged ${compression} data: ${messageOf(cause)}`, { cause });
+
+/** For data that may well be sound. `decompress` puts the name of the source in front. */
+export const unsupportedCompression = (feature: string, hint: string) =>
+  invalid('UNSUPPORTED_COMPRESSION', `it uses ${feature}`, { hint });
