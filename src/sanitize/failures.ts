@@ -1,17 +1,22 @@
 // How a sandbox can fail. Whatever it says is untrusted text.
 import type { ContainerProcess, ProcessExit } from '../engine/container.ts';
 import { hasCode, invalid, refused, SandsealError, unavailable } from '../io/errors.ts';
+import { isRecord } from '../io/json.ts';
 import { printable } from '../io/text.ts';
 
 const MAX_REASON_LENGTH = 300;
 
+const SHRINK = 'Pass --shrink to scale such pages down.';
+const ASK_FOR_PASSWORD =
+  'If it has a password, pass --ask-password or set SANDSEAL_DOCUMENT_PASSWORD. Else ask its sender for another copy.';
+
 const REJECTIONS: Record<number, [code: string, problem: string, hint: string]> = {
   138: ['UNSUPPORTED_FORMAT', 'its format is not supported', 'Run `sandseal sanitize --help` for the formats.'],
   148: ['LIBREOFFICE_FAILED', 'LibreOffice could not convert it', 'Ask its sender for a PDF.'],
-  158: ['CORRUPT_DOCUMENT', 'it is corrupt or locked', 'Ask its sender for another copy, without a password.'],
+  158: ['CORRUPT_DOCUMENT', 'it is corrupt or locked', ASK_FOR_PASSWORD],
   170: ['TOO_MANY_PAGES', 'it has more than 10,000 pages', 'Ask its sender for it in parts.'],
-  172: ['PAGE_TOO_WIDE', 'a page is wider than 10,000 pixels', 'Ask its sender for smaller pages.'],
-  173: ['PAGE_TOO_TALL', 'a page is taller than 10,000 pixels', 'Ask its sender for smaller pages.'],
+  172: ['PAGE_TOO_WIDE', 'a page is wider than 10,000 pixels', SHRINK],
+  173: ['PAGE_TOO_TALL', 'a page is taller than 10,000 pixels', SHRINK],
 };
 
 /** A line from a sandbox, made short and harmless. */
@@ -65,4 +70,9 @@ export async function* outputOf(
   yield* program.stdout;
   const exit = await program.exit;
   if (exit.status !== 0) throw failure(exit);
+}
+
+/** The container's status, when it gave up by itself. */
+export function statusOf({ cause }: SandsealError): number | undefined {
+  return isRecord(cause) && typeof cause.status === 'number' ? cause.status : undefined;
 }

@@ -1,47 +1,41 @@
 import { availableParallelism } from 'node:os';
-import { type Context, step } from '../io/context.ts';
+import { type Context, envOf, step, warn } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { about, type SandsealError, toSandsealError } from '../io/errors.ts';
-import { isRecord } from '../io/json.ts';
+import { streamFile, writeFileAtomic } from '../io/files.ts';
 import { mapParallel } from '../io/parallel.ts';
-import type { ImageOptions } from '../trust/options.ts';
-import { type Converted, type Converter, convert } from './convert.ts';
-import { openImage } from './images.ts';
-import { inRange, MAX_SECONDS } from './limits.ts';
-import { checkLanguage, type Ocr } from './ocr.ts';
+import {
+  type ConversionSettings,
+  type Converted,
+  type ConvertedPage,
+  convert,
+  limitsOf,
+  type Tools,
+} from './convert.ts';
+import { statusOf } from './failures.ts';
+import { inRange } from './limits.ts';
+import { checkLanguage } from './ocr.ts';
 import { checkJob, type Job, planJobs } from './paths.ts';
+import { openTools, type ToolImages } from './tools.ts';
 
-/** A PDF's table of contents has ten digits for an offset. */
-const MAX_PDF_MEGABYTES = 9999;
 const MAX_JOBS = 64;
+const REPORT_EVERY_MS = 5000;
 
-/** `image` defaults to the table `doc-to-pixels`. */
-export interface SanitizeOptions extends ImageOptions {
+/** `password` defaults to `SANDSEAL_DOCUMENT_PASSWORD`. */
+export interface SanitizeOptions extends ToolImages, ConversionSettings {
   files: string[];
   /** A folder, or for one document a `.pdf` file. Default: beside each original. */
   output?: string;
-  /** Makes the PDFs searchable. A language as Tesseract names it; several are joined with `+`. */
-  ocrLang?: string;
-  /** Like `image`, for OCR. Default: the table `ocr`. The other trust options hold for both images. */
-  ocrImage?: string;
-  /** Like `name`, for OCR. */
-  ocrName?: string;
   /** How many documents to convert at once. Default: one for each core, from 2 to 4. */
   jobs?: number;
-  /** Seconds for a whole document. Default: 3600. */
-  timeout?: number;
-  /** Seconds for any one page. The first page's include the document's layout. Default: 180. */
-  pageTimeout?: number;
-  /** Megabytes for each PDF. Default: 4000. */
-  maxSize?: number;
   /** Called as each document ends. */
   onDocument?: (document: SanitizedDocument) => void;
 }
 
 export type SanitizedDocument =
-  | ({ ok: true; file: string; output: string } & Converted)
+  | ({ ok: true; file: string; output: string } & Omit<Converted, 'metadata'>)
   /** `status` is the container's, when it gave up by itself. */
-  | { ok: false; file: string; error: SandsealError; status?: number };
+  | { ok: false; file: string; error: SandsealError; status?: number; warnings: [] };
 
 export interface SanitizeResult {
   /** Of the image that converted the documents. */
@@ -53,40 +47,66 @@ export interface SanitizeResult {
 
 /** Rejects if an image is not verified. A document that fails is in the result, and does not stop the others. */
 export async function sanitizeDocuments(options: SanitizeOptions, context: Context = {}): Promise<SanitizeResult> {
-  const { files, output, ocrLang, ocrImage, ocrName, jobs, timeout, pageTimeout, maxSize, onDocument, ...trust } =
-    options;
+  const {
+    files,
+    output,
+    jobs,
+    onDocument,
+    ocrLang,
+    lossy,
+    shrink,
+    password,
+    timeout,
+    pageTimeout,
+    maxSize,
+    ...images
+  } = options;
   const atOnce = inRange('--jobs', jobs ?? Math.min(Math.max(availableParallelism(), 2), 4), MAX_JOBS);
-  const limits = {
-    timeout: inRange('--timeout', timeout ?? 3600, MAX_SECONDS),
-    pageTimeout: inRange('--page-timeout', pageTimeout ?? 180, MAX_SECONDS),
-    maxSize: inRange('--max-size', maxSize ?? 4000, MAX_PDF_MEGABYTES),
-  };
+  const secret = password ?? (envOf(context).SANDSEAL_DOCUMENT_PASSWORD || undefined);
+  const limits = limitsOf({ timeout, pageTimeout, maxSize, password: secret });
+  const settings = { ocrLang, lossy, shrink, password: secret, ...limits };
   const planned = await planJobs(files, output, 'safe');
 
-  const sandbox = await openImage('doc-to-pixels', trust, context);
-  let ocr: Ocr | undefined;
-  if (ocrLang !== undefined) {
-    ocr = { sandbox: await openImage('ocr', { ...trust, image: ocrImage, name: ocrName }, context), language: ocrLang };
-    await checkLanguage(ocr, limits.pageTimeout * 1000);
+  const tools = await openTools(images, { ocr: ocrLang !== undefined, warm: 0, timeout: limits.pageTimeout }, context);
+  const { sandbox, dialect } = tools.pool;
+  if (tools.ocr && ocrLang !== undefined) checkLanguage(tools.ocr, ocrLang);
+  if (!dialect.takesRequest) {
+    warn(context, `${sandbox.name} does not report what it leaves out, and takes neither a password nor --shrink.`);
   }
 
   const documents = await mapParallel(planned, atOnce, async (job) => {
-    const document = await sanitizeOne(job, { sandbox, ocr, limits }, context);
+    const document = await sanitizeOne(job, settings, tools, context);
     onDocument?.(document);
     return document;
   });
-  return { digest: sandbox.digest, ocrDigest: ocr?.sandbox.digest, documents };
+  return { digest: sandbox.digest, ocrDigest: tools.ocr?.sandbox.digest, documents };
 }
 
-async function sanitizeOne(job: Job, converter: Converter, context: Context): Promise<SanitizedDocument> {
+async function sanitizeOne(
+  job: Job,
+  settings: ConversionSettings,
+  tools: Tools,
+  context: Context,
+): Promise<SanitizedDocument> {
   try {
     await checkJob(job);
     step(context, `Converting ${job.file}`);
-    return { ok: true, ...job, ...(await convert(job, converter, context)) };
+    const output = (pdf: AsyncIterable<Uint8Array>) => writeFileAtomic(job.output, pdf);
+    const task = { ...settings, input: streamFile(job.file), output, onPage: progressOf(job, context) };
+    const { metadata: _, ...converted } = await convert(task, tools);
+    return { ok: true, ...job, ...converted };
   } catch (thrown) {
     context.signal?.throwIfAborted();
     const error = about(job.file, toSandsealError(thrown));
-    const status = isRecord(error.cause) && typeof error.cause.status === 'number' ? error.cause.status : undefined;
-    return { ok: false, file: job.file, error, status };
+    return { ok: false, file: job.file, error, status: statusOf(error), warnings: [] };
   }
+}
+
+function progressOf({ file }: Job, context: Context) {
+  let reported = performance.now();
+  return ({ number, count }: ConvertedPage) => {
+    if (performance.now() - reported < REPORT_EVERY_MS || number === count) return;
+    reported = performance.now();
+    step(context, `${file}: page ${number} of ${count}`);
+  };
 }

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { ByteReader } from '../../src/io/byte-reader.ts';
 import { collect } from '../../src/io/streams.ts';
 import { parseMetadata } from '../../src/sanitize/metadata.ts';
-import { readWords } from '../../src/sanitize/ocr.ts';
+import { readAnswer } from '../../src/sanitize/ocr.ts';
 import { writePdf } from '../../src/sanitize/pdf/write-pdf.ts';
 import { readPages, uint16s } from '../../src/sanitize/pixel-stream.ts';
 import { assertOnlyTypedErrors, fuzzOptions, mutationsOf } from '../support/fuzz.js';
@@ -52,8 +52,9 @@ test('the limits themselves are allowed', async () => {
 });
 
 const withWords = (texts) => {
-  const words = async () => texts.map((text) => ({ text, left: 0, top: 0, width: 1, height: 1 }));
-  return toPdf([{ width: 1, height: 1, pixels: [Buffer.alloc(3)], words }]).then((pdf) => readPdf(pdf)[0].words);
+  const words = texts.map((text) => ({ text, left: 0, top: 0, width: 1, height: 1 }));
+  const text = async () => ({ turn: 0, words });
+  return toPdf([{ width: 1, height: 1, pixels: [Buffer.alloc(3)], text }]).then((pdf) => readPdf(pdf)[0].words);
 };
 
 test('the text layer holds any words, PDF syntax included, as text', async () => {
@@ -72,7 +73,7 @@ test('damaged output of any sandbox gives only typed errors', async () => {
 
   const words = Buffer.from('[{"text":"a","left":1,"top":2,"width":3,"height":4}]');
   const answer = Buffer.concat([uint16s(0, words.length), words]);
-  await assertOnlyTypedErrors(mutationsOf(answer), (bytes) => readWords(new ByteReader([bytes], 'words'), 1));
+  await assertOnlyTypedErrors(mutationsOf(answer), (bytes) => readAnswer(new ByteReader([bytes], 'words'), 1));
 
   const analysis = Buffer.from('{"primary":{"PDF:Title":["a"]},"embeds":{"Doc1":{"a":1}},"signed":false}');
   await assertOnlyTypedErrors(mutationsOf(analysis), parseMetadata);

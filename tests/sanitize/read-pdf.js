@@ -13,7 +13,7 @@ export function readPdf(bytes) {
     const start = offsets[id - 1] + object(id)[0].length;
     const end = start + Number(isReference ? body(length) : length);
     if (!text.startsWith('\nendstream', end)) throw new Error(`stream ${id} has a wrong length`);
-    return inflateSync(bytes.subarray(start, end));
+    return body(id).includes('/DCTDecode') ? bytes.subarray(start, end) : inflateSync(bytes.subarray(start, end));
   };
   const wordsOf = (page) => {
     const map = String(stream(follow(body(follow(page, 'Text')), 'ToUnicode')));

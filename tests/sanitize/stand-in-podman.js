@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-const { STAND_IN: state, STAND_IN_OCR: ocrScript } = process.env;
+const { STAND_IN: state, STAND_IN_OCR: ocrScript, STAND_IN_SOUND: soundScript } = process.env;
 const [verb, ...args] = process.argv.slice(2);
 const running = (name) => join(state, 'running', name);
 
@@ -44,6 +44,7 @@ const play = (script, more) => {
 async function run() {
   const name = args.find((arg) => arg.startsWith('--name=')).slice('--name='.length);
   const [image, ...command] = args.filter((arg) => !arg.startsWith('--'));
+  appendFileSync(join(state, 'runs'), `${JSON.stringify(args)}\n`);
   writeFileSync(running(name), '');
   appendFileSync(join(state, 'log'), `start ${image}\n`);
   // As with --rm, only a container that ends by itself removes itself.
@@ -54,7 +55,20 @@ async function run() {
   process.stdout.on('error', () => {});
   if (command[0] === 'sleep') await tools.hang();
   else if (command[0] === 'languages') await write('["deu","eng"]');
-  else await play(command[0] === 'words' ? ocrScript : await text(process.stdin));
+  else if (['words', 'pages'].includes(command[0])) await play(ocrScript);
+  else await convert(await text(process.stdin));
+}
+
+/** With `--request`, a line of options comes first. A script that does not call `report` reports nothing amiss. */
+async function convert(input) {
+  const start = args.includes('--request') ? input.indexOf('\n') + 1 : 0;
+  let sent = start ? { warnings: {}, metadata: {} } : undefined;
+  const report = (value) => {
+    sent = value;
+  };
+  const script = input.startsWith('{\\rtf', start) ? soundScript : input.slice(start);
+  await play(script, { report, request: start && JSON.parse(input.slice(0, start)), args });
+  if (sent) await tools.fail(0, `sandseal-report ${JSON.stringify(sent)}\n`);
 }
 
 async function exec() {

@@ -27,12 +27,12 @@ export class PdfObjects {
     return this.object(id, `${dictionary}\nstream\n${packed.toString('latin1')}\nendstream`);
   }
 
-  /** A stream whose length is known only at its end. */
-  async *longStream(id: number, deflated: Bytes, entries: string): AsyncGenerator<Uint8Array> {
+  /** A stream whose length is known only at its end. `entries` names the filter that `encoded` needs. */
+  async *longStream(id: number, encoded: Bytes, entries: string): AsyncGenerator<Uint8Array> {
     const length = this.reserve();
-    yield this.#open(id, `<< ${entries} /Filter /FlateDecode /Length ${length} 0 R >>\nstream\n`);
+    yield this.#open(id, `<< ${entries} /Length ${length} 0 R >>\nstream\n`);
     const start = this.#position;
-    for await (const chunk of deflated) {
+    for await (const chunk of encoded) {
       this.#position += chunk.length;
       yield chunk;
     }

@@ -1,0 +1,113 @@
+// Whose fault a failed conversion is. A service rejects a bad document for good, but must wait out a broken sandbox.
+import { hasCode, invalid, messageOf, type SandsealError, unavailable } from '../io/errors.ts';
+import { type Bytes, tooLarge } from '../io/streams.ts';
+import { convert, type Task, type Tools } from './convert.ts';
+import { statusOf } from './failures.ts';
+import { MAX_DOCUMENT_BYTES } from './limits.ts';
+
+const ABOUT_THE_DOCUMENT = [
+  'UNSUPPORTED_FORMAT',
+  'CORRUPT_DOCUMENT',
+  'TOO_MANY_PAGES',
+  'PAGE_TOO_WIDE',
+  'PAGE_TOO_TALL',
+  'TOO_LARGE',
+  'RESULT_TOO_LARGE',
+];
+const ABOUT_EITHER = ['LIBREOFFICE_FAILED', 'SANDBOX_FAILED', 'BAD_SANDBOX_OUTPUT', 'TIMEOUT'];
+/** SIGKILL and SIGTERM. The container was ended from outside, as when the engine restarts. */
+const KILLED = [137, 143];
+/** It needs gVisor, LibreOffice and MuPDF. An image that answers that it takes no RTF is running, too. */
+const SOUND_DOCUMENT = '{\\rtf1 A sound document.}';
+
+/** Where the document and the sandbox could both be to blame, a sound document decides. */
+export async function isDocumentsFault(
+  error: SandsealError,
+  { ocrLang, signal }: Pick<Task, 'ocrLang' | 'signal'>,
+  tools: Tools,
+): Promise<boolean> {
+  if (hasCode(error, ...ABOUT_THE_DOCUMENT)) return true;
+  if (!hasCode(error, ...ABOUT_EITHER) || KILLED.includes(statusOf(error) ?? 0)) return false;
+  const output = async (pdf: Bytes) => {
+    for await (const _chunk of pdf);
+  };
+  try {
+    await convert({ input: [Buffer.from(SOUND_DOCUMENT)], output, ocrLang, signal }, tools);
+    return true;
+  } catch (cause) {
+    signal?.throwIfAborted();
+    if (hasCode(cause, 'ABORTED')) throw cause;
+    if (hasCode(cause, 'UNSUPPORTED_FORMAT')) return true;
+    throw unavailable('SANDBOX_FAILED', `the sandbox fails on a sound document too: ${messageOf(cause)}`, {
+      cause,
+      hint: 'Run `sandseal doctor`.',
+    });
+  }
+}
+
+/** Remembers when the caller's own streams or callback fail, so that no error of theirs is blamed on the document. */
+export class CallerFaults {
+  tooLarge: SandsealError | undefined;
+  readonly #errors: unknown[] = [];
+
+  rethrow(): void {
+    if (this.#errors.length > 0) throw this.#errors[0];
+  }
+
+  async *watchInput(input: Bytes): AsyncGenerator<Uint8Array> {
+    let size = 0;
+    try {
+      for await (const chunk of input instanceof Uint8Array ? [input] : input) {
+        size += chunk.length;
+        if (size > MAX_DOCUMENT_BYTES) break;
+        yield chunk;
+      }
+    } catch (cause) {
+      this.#errors.push(cause);
+      // As it is, a reset connection would read as the end of the document.
+      throw unavailable('SYSTEM', `the document could not be read: ${messageOf(cause)}`, { cause });
+    }
+    if (size <= MAX_DOCUMENT_BYTES) return;
+    this.tooLarge = tooLarge('the document', MAX_DOCUMENT_BYTES);
+    throw this.tooLarge;
+  }
+
+  /** A failed conversion stays one, even if `output` hides the error or reports it as another. */
+  watchOutput(output: Task['output']): Task['output'] {
+    return async (pdf) => {
+      const failures: unknown[] = [];
+      let hasEnded = false;
+      async function* watched() {
+        const chunks = pdf[Symbol.asyncIterator]();
+        for (;;) {
+          const next = await chunks.next().catch((error) => {
+            failures.push(error);
+            throw error;
+          });
+          if (next.done) break;
+          yield next.value;
+        }
+        hasEnded = true;
+      }
+      try {
+        await output(watched());
+        if (!hasEnded) throw invalid('USAGE', 'the output function returned before the end of the PDF');
+      } catch (error) {
+        if (failures.length > 0) throw failures[0];
+        this.#errors.push(error);
+        throw error;
+      }
+    };
+  }
+
+  watchCallback<T>(callback: (value: T) => void | Promise<void>): (value: T) => Promise<void> {
+    return async (value) => {
+      try {
+        await callback(value);
+      } catch (error) {
+        this.#errors.push(error);
+        throw error;
+      }
+    };
+  }
+}
