@@ -1,9 +1,8 @@
 // Whose fault a failed conversion is. A service rejects a bad document for good, but must wait out a broken sandbox.
 import { hasCode, invalid, messageOf, type SandsealError, unavailable } from '../io/errors.ts';
-import { type Bytes, tooLarge } from '../io/streams.ts';
+import type { Bytes } from '../io/streams.ts';
 import { convert, type Task, type Tools } from './convert.ts';
 import { statusOf } from './failures.ts';
-import { MAX_DOCUMENT_BYTES } from './limits.ts';
 
 const ABOUT_THE_DOCUMENT = [
   'UNSUPPORTED_FORMAT',
@@ -47,7 +46,6 @@ export async function isDocumentsFault(
 
 /** Remembers when the caller's own streams or callback fail, so that no error of theirs is blamed on the document. */
 export class CallerFaults {
-  tooLarge: SandsealError | undefined;
   readonly #errors: unknown[] = [];
 
   rethrow(): void {
@@ -55,21 +53,13 @@ export class CallerFaults {
   }
 
   async *watchInput(input: Bytes): AsyncGenerator<Uint8Array> {
-    let size = 0;
     try {
-      for await (const chunk of input instanceof Uint8Array ? [input] : input) {
-        size += chunk.length;
-        if (size > MAX_DOCUMENT_BYTES) break;
-        yield chunk;
-      }
+      yield* input;
     } catch (cause) {
       this.#errors.push(cause);
       // As it is, a reset connection would read as the end of the document.
       throw unavailable('SYSTEM', `the document could not be read: ${messageOf(cause)}`, { cause });
     }
-    if (size <= MAX_DOCUMENT_BYTES) return;
-    this.tooLarge = tooLarge('the document', MAX_DOCUMENT_BYTES);
-    throw this.tooLarge;
   }
 
   /** A failed conversion stays one, even if `output` hides the error or reports it as another. */

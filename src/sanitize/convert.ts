@@ -1,9 +1,9 @@
 // One document, from the original to the safe PDF.
 import type { Container } from '../engine/container.ts';
 import { hasCode, invalid, refused } from '../io/errors.ts';
-import type { Bytes } from '../io/streams.ts';
+import { type Bytes, tooLarge } from '../io/streams.ts';
 import { asBadOutput, conversionFailed, outputOf, timedOut } from './failures.ts';
-import { inRange, MAX_SECONDS, MEGABYTE, RESOURCES } from './limits.ts';
+import { inRange, MAX_DOCUMENT_BYTES, MAX_SECONDS, MEGABYTE, RESOURCES } from './limits.ts';
 import { type Ocr, WordFinder } from './ocr.ts';
 import { type PdfPage, writePdf } from './pdf/write-pdf.ts';
 import { type Page, readPages } from './pixel-stream.ts';
@@ -113,10 +113,22 @@ export async function convert(task: Task, { pool, ocr }: Tools): Promise<Convert
     if (pool.dialect.takesRequest) Object.assign(result, readReport((await container.exit).stderr));
   }
 
+  async function* limited(input: Bytes) {
+    let size = 0;
+    for await (const chunk of input) {
+      size += chunk.length;
+      if (size > MAX_DOCUMENT_BYTES) {
+        stopped.abort(tooLarge('it', MAX_DOCUMENT_BYTES));
+        throw stopped.signal.reason;
+      }
+      yield chunk;
+    }
+  }
+
   let container: Container | undefined;
   let finder: WordFinder | undefined;
   try {
-    container = pool.run(task.input, { password: task.password, shrink: task.shrink ?? false, timeout });
+    container = pool.run(limited(task.input), { password: task.password, shrink: task.shrink ?? false, timeout });
     stopped.signal.addEventListener('abort', () => container?.stop());
     const settings = { ...RESOURCES, timeoutMs: timeout * 1000, signal: stopped.signal };
     if (ocr && task.ocrLang !== undefined) finder = new WordFinder(ocr, task.ocrLang, settings);

@@ -5,9 +5,11 @@ import type { Context } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { invalid, type SandsealError, toSandsealError, withTypedErrors } from '../io/errors.ts';
 import { streamFile, writeFileAtomic } from '../io/files.ts';
+import { checkOptions } from '../io/options.ts';
 import type { Bytes } from '../io/streams.ts';
 import { CallerFaults, isDocumentsFault } from './blame.ts';
 import { type ConversionSettings, type Converted, convert, limitsOf, type PageOptions, type Tools } from './convert.ts';
+import { CONVERT_OPTIONS } from './convert-options.ts';
 import { inRange } from './limits.ts';
 import { checkLanguage } from './ocr.ts';
 import { openTools, type ToolImages } from './tools.ts';
@@ -59,7 +61,7 @@ export async function openConverter(options: ConverterOptions = {}, context: Con
     languages: [...(tools.ocr?.languages ?? [])],
     convert: withTypedErrors(async (document: ConvertOptions) => {
       try {
-        return await convertOne(document, tools);
+        return await convertOne(checkOptions(CONVERT_OPTIONS, document, 'converter.convert'), tools);
       } finally {
         // Started only now, the next sandbox takes no processor time from this document.
         if (!context.signal?.aborted) tools.pool.fill();
@@ -70,7 +72,7 @@ export async function openConverter(options: ConverterOptions = {}, context: Con
 }
 
 async function convertOne(options: ConvertOptions, tools: Tools): Promise<Conversion> {
-  checkOptions(options, tools);
+  checkUsage(options, tools);
   const { input, output, onPage } = options;
   const faults = new CallerFaults();
   try {
@@ -84,13 +86,13 @@ async function convertOne(options: ConvertOptions, tools: Tools): Promise<Conver
   } catch (thrown) {
     options.signal?.throwIfAborted();
     faults.rethrow();
-    const error = faults.tooLarge ?? toSandsealError(thrown);
+    const error = toSandsealError(thrown);
     if (await isDocumentsFault(error, options, tools)) return { ok: false, error };
     throw error;
   }
 }
 
-function checkOptions(options: ConvertOptions, { ocr }: Tools): void {
+function checkUsage(options: ConvertOptions, { ocr }: Tools): void {
   const { input, output, ocrLang } = options;
   limitsOf(options);
   if (typeof input === 'string' && typeof output === 'string' && isSameFile(input, output)) {

@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { type Context, envOf, step, warn } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { about, type SandsealError, toSandsealError } from '../io/errors.ts';
-import { streamFile, writeFileAtomic } from '../io/files.ts';
+import { statIfExists } from '../io/files.ts';
 import { mapParallel } from '../io/parallel.ts';
 import {
   type ConversionSettings,
@@ -15,7 +15,7 @@ import {
 import { statusOf } from './failures.ts';
 import { inRange } from './limits.ts';
 import { checkLanguage } from './ocr.ts';
-import { checkJob, type Job, planJobs } from './paths.ts';
+import { type Job, openJob, planJobs } from './paths.ts';
 import { openTools, type ToolImages } from './tools.ts';
 
 const MAX_JOBS = 64;
@@ -75,7 +75,7 @@ export async function sanitizeDocuments(options: SanitizeOptions, context: Conte
   }
 
   const documents = await mapParallel(planned, atOnce, async (job) => {
-    const document = await sanitizeOne(job, settings, tools, context);
+    const document = await sanitizeOne(job, { ...settings, output }, tools, context);
     onDocument?.(document);
     return document;
   });
@@ -84,15 +84,17 @@ export async function sanitizeDocuments(options: SanitizeOptions, context: Conte
 
 async function sanitizeOne(
   job: Job,
-  settings: ConversionSettings,
+  { output: given, ...settings }: ConversionSettings & { output: string | undefined },
   tools: Tools,
   context: Context,
 ): Promise<SanitizedDocument> {
   try {
-    await checkJob(job);
+    const { input, output } = await openJob(job, given, context);
+    // A folder may hold the result of a document of the same name from elsewhere, and nothing in that result says so.
+    const isInUse = given !== undefined && given !== job.output && (await statIfExists(job.output));
+    if (isInUse) warn(context, `${job.output} exists, and will be replaced.`);
     step(context, `Converting ${job.file}`);
-    const output = (pdf: AsyncIterable<Uint8Array>) => writeFileAtomic(job.output, pdf);
-    const task = { ...settings, input: streamFile(job.file), output, onPage: progressOf(job, context) };
+    const task = { ...settings, input, output: output.write, onPage: progressOf(job, context) };
     const { metadata: _, ...converted } = await convert(task, tools);
     return { ok: true, ...job, ...converted };
   } catch (thrown) {

@@ -206,6 +206,28 @@ describe('paths', () => {
     ]);
   });
 
+  test("a later run does not replace a namesake's result, but a lone document's own", async () => {
+    const folder = tempDir({ 'a.docx': GOOD, 'a.odt': GOOD, 'b.odt': GOOD });
+    const resultOf = async (name) => basename((await run([join(folder, name)])).documents[0].output);
+    const results = [];
+    for (const name of ['a.docx', 'a.odt', 'b.odt', 'b.odt']) results.push(await resultOf(name));
+    expect(results).toEqual(['a-safe.pdf', 'a-odt-safe.pdf', 'b-safe.pdf', 'b-safe.pdf']);
+  });
+
+  test('a link that -o names is written through, and one at the default name is refused', async () => {
+    const folder = tempDir({ a: GOOD, 'target.pdf': 'old' });
+    const at = (name) => join(folder, name);
+    symlinkSync(at('target.pdf'), at('a-safe.pdf'));
+    expect((await run([at('a')])).documents[0].error.code).toBe('BAD_OUTPUT');
+    expect(readFileSync(at('target.pdf'), 'utf8')).toBe('old');
+    await run([at('a')], at('a-safe.pdf'));
+    expect(readPdf(readFileSync(at('target.pdf')))).toHaveLength(2);
+  });
+
+  test('a stream as the document needs a name for its result', async () => {
+    await expect(run(['/dev/null'])).rejects.toThrow('is a stream');
+  });
+
   test('-o is a PDF or a folder, and an earlier result is replaced only by a whole one', async () => {
     const folder = tempDir({ good: GOOD, bad: '', 'old.pdf': 'old' });
     const at = (name) => join(folder, name);
