@@ -110,8 +110,8 @@ describe('whose fault', () => {
   test("an output's own error rejects, whatever its code, and so does an output that stops early", async () => {
     const { engine, convert } = await open();
     const output = () => Promise.reject(invalid('TOO_LARGE', 'over quota'));
-    await expect(convert(GOOD, { output })).rejects.toThrow('over quota');
-    await expect(convert(GOOD, { output: async () => {} })).rejects.toThrow('before the end');
+    await expect(convert('await hang()', { output })).rejects.toThrow('over quota');
+    await expect(convert('await hang()', { output: async () => {} })).rejects.toThrow('before the end');
     expect(engine.containers()).toEqual([]);
   });
 
