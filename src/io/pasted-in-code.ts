@@ -79,7 +79,7 @@ const SHELL_TOKEN = new RegExp(
 );
 /** What stands for a space, an opening quote or the dash of an option. An apostrophe or a lone dash may be prose. */
 const SHELL_SYNTAX = new RegExp(
-  `${ODD_SPACE.source}|${INVISIBLE_CHARACTER.source}|^${CURLY_QUOTE.source}|(?<=^-?)${ODD_DASH.source}(?=.)`,
+  `${ODD_SPACE.source}|${INVISIBLE_CHARACTER.source}|(?<=^[[(]?)${CURLY_QUOTE.source}|(?<=^-?)${ODD_DASH.source}(?=.)`,
 );
 
 /** Where the first one stands that changes what a shell would do, or -1. */

@@ -23,10 +23,6 @@ function parseToml(text: string, path: string): Table {
   }
 }
 
-export async function readTomlFile(path: string): Promise<Table> {
-  return parseToml(await readTextFile(path, MAX_TOML_BYTES), path);
-}
-
 /** Each key and string below `value`. A field reads like `step.0.run.2`, and a key has the field of its table. */
 function* stringsIn(value: unknown, field = ''): Generator<{ field: string; text: string; isKey: boolean }> {
   if (typeof value === 'string') yield { field, text: value, isKey: false };
@@ -58,6 +54,13 @@ function markFrom(marked: string, offset: number): number | undefined {
   return undefined;
 }
 
+/** Whether a file or a folder really has these characters. What lies below it, as in `oci:Bob’s/new:1`, need not exist. */
+function isRealName(value: string, folder: string): boolean {
+  const parts = value.replace(/^[a-z-]{2,}:/, '').split('/');
+  const name = parts.slice(0, parts.findLastIndex((part) => PASTED.test(part)) + 1).join('/');
+  return [name, name.replace(/[:@][^/]*$/, '')].some((each) => PASTED.test(each) && existsSync(resolve(folder, each)));
+}
+
 function pastedInValues(text: string, path: string, fields: TextFields): SandsealError | undefined {
   if (!PASTED.test(text)) return undefined;
   // The parser keeps no positions. So each such character is swapped for a mark that holds its own, and the text is
@@ -69,7 +72,7 @@ function pastedInValues(text: string, path: string, fields: TextFields): Sandsea
     if (value === found.text || fields.foreign?.test(field)) continue;
     let offset = 0;
     if (!found.isKey) {
-      if (existsSync(resolve(dirname(path), value))) continue;
+      if (isRealName(value, dirname(path))) continue;
       if (fields.prose?.test(field) && !isSpoiltName(value)) continue;
       if (fields.commands?.test(field)) offset = indexInShell(value);
     }
@@ -91,4 +94,11 @@ export async function readLockableToml(
 ): Promise<{ values: Table; pasted: SandsealError | undefined }> {
   const text = await readTextFile(path, MAX_TOML_BYTES);
   return { values: parseToml(text, path), pasted: pastedInValues(text, path, fields) };
+}
+
+/** Reads a file that people type. A character from a web page is refused with its line, unless `fields` allows it. */
+export async function readTomlFile(path: string, fields: TextFields = {}): Promise<Table> {
+  const { values, pasted } = await readLockableToml(path, fields);
+  if (pasted) throw pasted;
+  return values;
 }

@@ -42,6 +42,9 @@ test.each([
   ['run = "echo “Done”"', undefined],
   ['x.name = "a\u200b"', undefined],
   ['path = "Bob’s key"', undefined],
+  ['path = "oci:Bob’s key:1"', undefined],
+  ['path = "Bob’s key/new"', undefined],
+  ['path = "Bob’s key/new\u200b"', /in path$/],
   ['path = "Eve’s key"', /curly quote/],
 ])('in TOML that parses, %j gives %s', async (line, message) => {
   const path = tomlFile(`# “a comment”\n${line}\n`, { 'Bob’s key': '' });
