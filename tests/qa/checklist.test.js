@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parseChecklist } from '../../src/qa/checklist/parse.ts';
@@ -79,6 +79,48 @@ test.each([
   expect(() => parseChecklist(text, 'list.md')).toThrow(message);
 });
 
+const LOST = 'looks like a step';
+
+test.each([
+  ['-\u00a0[\u00a0]\u00a0B', 'line 3, column 2, has a no-break space'],
+  ['- [\u00a0] B', 'line 3, column 4, has a no-break space'],
+  ['- [ ] \u00a0B', 'line 3, column 7, has a no-break space'],
+  ['\u00a0\u00a0- [ ] B', 'line 3, column 1, has a no-break space'],
+  ['\u200b- [ ] B', 'line 3, column 1, has a zero-width space'],
+  ['– [ ] B', 'line 3, column 1, has a typographic dash'],
+  ['- [ ] B\u2028- [ ] C', 'line 3, column 8, has a Unicode line separator'],
+  ['\u00a0\u00a0```sh\nfalse\n```', 'line 3, column 1, has a no-break space'],
+  ['```sh\u200b\nfalse\n```', 'line 3, column 6, has a zero-width space'],
+  ['  ```sh\n  true\n  ls –l\n  ```', 'line 5, column 6, has a typographic dash'],
+  ...['-[ ] it’s', '- [] B', '- [ ]B', '- [  ] B', '- [ ]', '[ ] B', '• [ ] B', '☐ B', '- ［ ］ B', '- [✓] B']
+    .concat('\\- \\[ \\] B', '## [ ] B', 'a) [ ] B', '| [ ] | B |', '- **[ ]** B', '<input type="checkbox"> B')
+    .map((line) => [line, `line 3 ${LOST}`]),
+  ['Then:\n2. [ ] B', `line 4 ${LOST}`],
+  ['Then:\n\n    - [ ] B', `line 5 ${LOST}`],
+  ['<details>\n- [ ] B\n</details>', `line 4 ${LOST}`],
+  ['<!-- later\n\n- [ ] B', `line 5 ${LOST}`],
+  ['```text\noutput\n\n- [ ] B', `line 6 ${LOST}`],
+  ['```text\noutput\n\n- [ ] B\n\n```sh\nfalse\n```', `line 6 ${LOST}`],
+])('%j would vanish, and is refused', (text, message) => {
+  expect(() => parseChecklist(`- [ ] A\n\n${text}\n`, 'list.md')).toThrow(`list.md: ${message}`);
+});
+
+test('a checklist that was pasted with its fence names the fence', () => {
+  for (const text of ['- [ ] A\n', `- [ ] A\n\n\`\`\`sh\ntrue\n\`\`\`\n\n- [ ] B\n`]) {
+    expect(() => parseChecklist(`\`\`\`markdown\n${text}\`\`\`\n`, 'list.md')).toThrow('line 1 is a Markdown fence');
+  }
+});
+
+test.each([
+  '<!--\n- [ ] Not this time\n- [ ] Nor this -->',
+  '````markdown\n- [ ] An example\n\n```sh\ntrue\n```\n````',
+  '- [x](https://example.org) is a link\n- [1] is a note',
+  '“Prose” – with\u00a0anything',
+])('%j is no step, and no error', (text) => {
+  const steps = parseChecklist(`${step('It’s\u00a0A', '[ -d . ]', 'Bash')}\n${text}\n`, 'list.md');
+  expect(steps).toMatchObject([{ title: 'It’s A', commands: [{ shell: 'bash' }] }]);
+});
+
 test('it stops at a failure, resumes there, and reports', async () => {
   const steps = [
     step('One', 'echo 1 >> log'),
@@ -151,4 +193,20 @@ test('the shipped checklist has commands, environments and manual steps', async 
   const { steps } = (await sandseal(['qa', '--list', '--json'])).json;
   const kinds = steps.map(({ commands: [first] }) => (first ? (first.environment?.distro ?? 'host') : 'manual'));
   expect(new Set(kinds)).toEqual(new Set(['host', 'manual', 'debian', 'ubuntu', 'fedora']));
+});
+
+test('a report goes to stdout once, or through a link, and a link under the default name is refused', async () => {
+  const { cli, folder, read } = checklist(step('A', 'echo said') + step('B', 'true'));
+  const { code, stdout } = await cli('--report', '-');
+  expect([code, stdout.match(/^# QA report/gm).length]).toEqual([0, 1]);
+  expect(stdout).toMatch(/^# QA report[\s\S]*- \[x\] B .*\n$/);
+  symlinkSync('log', join(folder, 'qa-report.md'));
+  expect(await cli()).toMatchObject({ code: 2, stderr: expect.stringContaining('is a link') });
+  expect(read('log')).toBe('');
+  expect((await cli('--report', 'qa-report.md')).code).toBe(0);
+  expect(read('log')).toContain('# QA report');
+  expect(await sandseal(['qa', '-'], { cwd: folder })).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('is a stream'),
+  });
 });

@@ -30,7 +30,7 @@ const lineOf = ({ status, title, resumed, reason }: StepResult) =>
 export function define(command: Command): void {
   command
     .argument('[checklist]', "a Markdown checklist; default: sandseal's own, for a release")
-    .option('--report <file>', 'where to write the report', 'qa-report.md')
+    .option('--report <file>', 'where to write the report, or - for stdout; default: qa-report.md')
     .option('--set <name=value>', 'a variable for the commands; new values start a new run (repeatable)', variable)
     .option('--restart', 'forget what passed in earlier runs')
     .option('--keep-going', 'go on after a step that fails')

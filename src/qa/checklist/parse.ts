@@ -1,9 +1,11 @@
 // A checklist is Markdown: each task-list item is a step, and a shell block in it is the step's command.
 import { Lexer, type MarkedToken, type Token, type Tokens } from 'marked';
 import { invalid, messageOf } from '../../io/errors.ts';
+import { indexInShell } from '../../io/pasted-in-code.ts';
 import { nearNames } from '../../io/suggest.ts';
 import { releaseOf } from '../env/distro.ts';
 import type { RunEnvironmentOptions } from '../env/run.ts';
+import { pastedAt, refuseLostSteps } from './lost-steps.ts';
 
 export const MAX_CHECKLIST_BYTES = 256 * 1024;
 const MAX_STEPS = 1000;
@@ -59,7 +61,8 @@ function environmentOf(words: string[]): RunEnvironmentOptions | undefined {
 }
 
 function commandOf({ lang = '', text }: Tokens.Code, step: Step, source: string): StepCommand | undefined {
-  const [language = '', ...words] = lang.trim().split(/\s+/);
+  const [spelled = '', ...words] = lang.trim().split(/\s+/);
+  const language = spelled.toLowerCase();
   if (!SHELLS.includes(language)) return undefined;
   try {
     if (!text.trim()) throw new Error('its command is empty');
@@ -67,6 +70,18 @@ function commandOf({ lang = '', text }: Tokens.Code, step: Step, source: string)
   } catch (cause) {
     throw invalid('BAD_CHECKLIST', `${source}: step "${step.title}": ${messageOf(cause)}`, { cause });
   }
+}
+
+function refusePasted({ script }: StepCommand, lines: string[], source: string): void {
+  const index = indexInShell(script);
+  if (index < 0) return;
+  const rest = script.slice(index).split('\n', 1).join();
+  const whole = script.slice(script.lastIndexOf('\n', index) + 1, index).trimStart() + rest;
+  const row = lines.findIndex((line) => line.endsWith(whole));
+  // The lexer may have changed the tabs in that line.
+  const found = row >= 0 ? row : lines.findIndex((line) => line.includes(rest.charAt(0)));
+  const line = lines[found] ?? '';
+  throw pastedAt(lines, found, row >= 0 ? line.length - rest.length : line.indexOf(rest.charAt(0)), source);
 }
 
 function lex(text: string, source: string): Token[] {
@@ -111,8 +126,12 @@ export function parseChecklist(text: string, source: string): Step[] {
     step.details = step.details.trim();
     return step;
   };
+  const lines = text.split('\n');
+  refuseLostSteps(lines, (marked) => lex(marked, source), source);
   walk(lex(text, source), undefined);
+  for (const command of steps.flatMap(({ commands }) => commands)) refusePasted(command, lines, source);
   if (steps.length > MAX_STEPS) throw invalid('TOO_LARGE', `${source} has more than ${MAX_STEPS} steps`);
   if (steps.length > 0) return steps;
+  if (/^(```|~~~)/.test(text)) throw pastedAt(lines, 0, 0, source);
   throw invalid('BAD_CHECKLIST', `${source} has no steps`, { hint: 'Write each one as "- [ ] What to check".' });
 }

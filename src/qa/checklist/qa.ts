@@ -1,9 +1,9 @@
-import { realpath } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { step as announce, type Context } from '../../io/context.ts';
-import { invalid, toSandsealError } from '../../io/errors.ts';
+import { invalid, messageOf, toSandsealError } from '../../io/errors.ts';
 import { withFileLock } from '../../io/file-lock.ts';
-import { readTextFile, unlessMissing, writeFileAtomic } from '../../io/files.ts';
+import { isStreamInput, readTextFile } from '../../io/files.ts';
+import { openOutput, refuseToOverwrite } from '../../io/output.ts';
 import { packageFile } from '../../io/package-files.ts';
 import { fileChecksum } from '../env/payload.ts';
 import { MAX_CHECKLIST_BYTES, parseChecklist, type Step } from './parse.ts';
@@ -16,7 +16,7 @@ const OUTPUT_LINES_KEPT = 40;
 export interface QaOptions extends Pick<CommandSettings, 'base' | 'package' | 'node' | 'mirrors'> {
   /** A Markdown file. Its commands run with the caller's rights. Default: sandseal's own release checklist. */
   checklist?: string;
-  /** Default: `qa-report.md`. */
+  /** Default: `qa-report.md`. A file is written after every step, and a pipe or a device once, at the end. */
   report?: string;
   /** For the commands. With other values, nothing counts as passed. */
   variables?: Record<string, string>;
@@ -72,13 +72,20 @@ function startingPoint({ section, title, commands }: Step, passedAt: string | un
 
 /** Walks through a checklist, from where an earlier run stopped. Progress and report are saved after every step. */
 export async function runQa(options: QaOptions = {}, context: Context = {}): Promise<QaResult> {
-  const { checklist, steps } = await readChecklist(options.checklist);
-  const report = resolve(options.report ?? 'qa-report.md');
-  if ((await unlessMissing(realpath(report))) === (await realpath(checklist))) {
-    throw invalid('USAGE', `the report would overwrite the checklist ${checklist}`, {
-      hint: 'Choose another --report.',
+  if (options.checklist !== undefined && (await isStreamInput(options.checklist))) {
+    throw invalid('USAGE', `the checklist ${options.checklist} is a stream, and progress is kept for a file`, {
+      hint: 'Save it as a file.',
     });
   }
+  const { checklist, steps } = await readChecklist(options.checklist);
+  const isDefault = options.report === undefined;
+  const output = await openOutput(options.report ?? 'qa-report.md', { isDefault, isText: true }, context);
+  await refuseToOverwrite([checklist, ...(options.package ? [options.package] : [])], output).catch((cause) => {
+    throw invalid('USAGE', messageOf(cause), { cause, hint: 'Choose another --report.' });
+  });
+  const report = output.file ? resolve(output.name) : output.name;
+  // What a command prints must not land in the middle of a report that goes to stdout.
+  const settings = { ...options, attached: options.attached && output.file !== undefined };
   const keys = stepKeys(steps, [
     options.variables ?? {},
     options.base,
@@ -101,20 +108,21 @@ export async function runQa(options: QaOptions = {}, context: Context = {}): Pro
         steps: walk.map(({ result }) => result),
       };
       await writeProgress(path, Object.fromEntries(passed.map(({ key, result }) => [key, result.time ?? ''])));
-      await writeFileAtomic(report, formatReport(whole));
+      if (output.file) await output.write(formatReport(whole));
       return whole;
     };
     let saved = await save();
     for (const [index, { step, result }] of walk.entries()) {
       if (result.resumed) continue;
       announce(context, `[${index + 1}/${walk.length}] ${step.title}`);
-      const outcome = result.manual ? await ask(step, context) : await execute(step, options, context);
+      const outcome = result.manual ? await ask(step, context) : await execute(step, settings, context);
       Object.assign(result, outcome, { time: new Date().toISOString().replace(/\.\d+/, '') });
       saved = await save();
       // With nobody to ask, the commands are still worth running.
       const wasSkipped = result.manual && !context.confirm;
       if (result.status !== 'passed' && !wasSkipped && !options.keepGoing) break;
     }
+    if (!output.file) await output.write(formatReport(saved));
     return saved;
   });
 }
