@@ -1,10 +1,11 @@
 import { join, resolve } from 'node:path';
 import * as v from 'valibot';
-import { invalid } from '../io/errors.ts';
+import { invalid, type SandsealError } from '../io/errors.ts';
 import { unlessMissing } from '../io/files.ts';
 import { isRecord } from '../io/json.ts';
+import { blamingPasted } from '../io/pasted.ts';
 import { nearNames } from '../io/suggest.ts';
-import { readTomlFile } from '../io/toml.ts';
+import { readLockableToml } from '../io/toml.ts';
 import { table, validate } from '../io/validate.ts';
 import { type Asset, parseAsset } from './config/asset.ts';
 import { configChecksum } from './config/config-checksum.ts';
@@ -44,17 +45,22 @@ export interface Inventory {
   lockName: string;
   checksum: string;
   assets: Asset[];
+  /** A character from a web page in a name or a path. Only a config that is already locked may keep it. */
+  pasted?: SandsealError;
 }
 
 export async function readInventory(folder = '.'): Promise<Inventory> {
   for (const { file, tool, lockName } of PLACES) {
-    const document = await unlessMissing(readTomlFile(join(folder, file)));
-    const config = tool ? isRecord(document?.tool) && document.tool[tool] : document;
-    if (!config) continue;
     const source = join(folder, file);
-    const { asset } = validate(ConfigSchema, config, tool ? `${source}: [tool.${tool}]` : source);
-    const assets = Object.entries(asset).map(([name, fields]) => parseAsset(name, fields, source));
-    return { directory: resolve(folder), configName: file, lockName, checksum: configChecksum(config), assets };
+    const foreign = tool ? new RegExp(`^(?!tool\\.${tool}\\b)`) : undefined;
+    const { values, pasted } = (await unlessMissing(readLockableToml(source, { foreign }))) ?? {};
+    const config = tool ? isRecord(values?.tool) && values.tool[tool] : values;
+    if (!config) continue;
+    const assets = blamingPasted(pasted, () => {
+      const { asset } = validate(ConfigSchema, config, tool ? `${source}: [tool.${tool}]` : source);
+      return Object.entries(asset).map(([name, fields]) => parseAsset(name, fields, source));
+    });
+    return { directory: resolve(folder), configName: file, lockName, checksum: configChecksum(config), assets, pasted };
   }
   throw invalid('NO_INVENTORY', `${resolve(folder)} has no inventory.toml`, {
     hint: 'Write one, or name its folder with -C. mazette.toml, and [tool.inventory] or [tool.mazette] in pyproject.toml, do as well.',

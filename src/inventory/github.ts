@@ -1,4 +1,4 @@
-// GitHub's REST API. Only the first URL of a listing is made here; every other one comes from an answer.
+// GitHub's REST API. The address of a next page, a file or a bundle always comes from an answer.
 import * as v from 'valibot';
 import { type Context, envOf } from '../io/context.ts';
 import { hasCode, invalid, messageOf, unavailable } from '../io/errors.ts';
@@ -22,10 +22,11 @@ const ReleaseFileSchema = v.object({
   digest: v.nullish(v.string()),
   state: v.optional(v.string()),
 });
-const ReleaseSchema = v.object({
+export const ReleaseSchema = v.object({
   tag_name: v.string(),
   draft: v.optional(v.boolean()),
   prerelease: v.optional(v.boolean()),
+  published_at: v.nullish(v.string()),
   tarball_url: v.nullish(Url),
   zipball_url: v.nullish(Url),
   assets: v.optional(v.array(ReleaseFileSchema), []),
@@ -81,58 +82,80 @@ export interface GitHubRequest {
   headers?: Record<string, string>;
   /** Send GITHUB_TOKEN, if the URL is the API's own. A lock or an answer cannot steer it anywhere else. */
   withToken: boolean;
+  /** Failures that the caller deals with. They are returned at once, without another try. */
+  expected?: number[];
 }
 
-/** Any status but success, or the 416 that ends a resumed download, is an error. */
-export async function get({ url, headers, withToken }: GitHubRequest, context: Context): Promise<HttpResponse> {
+/** Any status but success, an expected one or the 416 that ends a resumed download is an error. */
+export async function get(wanted: GitHubRequest, context: Context): Promise<HttpResponse> {
+  const { url, headers, withToken, expected = [] } = wanted;
   const token = withToken && new URL(url).origin === apiUrl('', context).origin && tokenOf(context);
   const response = await request(
     {
       url,
       headers: { ...headers, ...(token && { authorization: `Bearer ${token}` }) },
-      isFinal: (answer) => (limitedForMs(answer) ?? 0) > LONGEST_QUIET_WAIT_MS,
+      isFinal: (answer) => expected.includes(answer.status) || (limitedForMs(answer) ?? 0) > LONGEST_QUIET_WAIT_MS,
     },
     context,
   );
-  if (response.ok || response.status === 416) return response;
+  if (response.ok || response.status === 416 || expected.includes(response.status)) return response;
   throw await failureOf(response, context);
 }
 
-/** Each page of an answer, checked against `schema`. */
-export async function* pages<Schema extends v.GenericSchema>(path: string, schema: Schema, context: Context) {
+export interface Answer<Page = unknown> {
+  status: number;
+  /** Absent after an expected failure. */
+  page?: Page;
+  next?: URL;
+}
+
+/** One answer of the API, checked against `schema`. */
+export async function getPage<Schema extends v.GenericSchema>(
+  url: URL,
+  schema: Schema,
+  context: Context,
+  expected?: number[],
+): Promise<Answer<v.InferOutput<Schema>>> {
   const headers = { accept: 'application/vnd.github+json', 'x-github-api-version': '2022-11-28' };
+  const response = await get({ url, headers, withToken: true, expected }, context);
+  if (expected?.includes(response.status)) {
+    response.discard();
+    return { status: response.status };
+  }
+  const json = await readJson(response, MAX_PAGE_BYTES);
+  try {
+    return { status: response.status, page: validate(schema, json, displayUrl(url)), next: nextPage(response) };
+  } catch (cause) {
+    throw unavailable('BAD_RESPONSE', `not an answer of GitHub's API: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** Returns a function to call with each page of a listing. It throws when the pages do not end. */
+export function pageGuard(): (url: URL) => void {
   const seen = new Set<string>();
-  for (let url: URL | undefined = apiUrl(path, context); url; ) {
+  return (url) => {
     if (seen.has(url.href) || seen.size >= MAX_PAGES) {
       throw unavailable('BAD_RESPONSE', `the pages of ${displayUrl(url)} go round, or on past ${MAX_PAGES}`);
     }
     seen.add(url.href);
-    const response = await get({ url, headers, withToken: true }, context);
-    const json = await readJson(response, MAX_PAGE_BYTES);
-    let page: v.InferOutput<Schema>;
-    try {
-      page = validate(schema, json, displayUrl(url));
-    } catch (cause) {
-      throw unavailable('BAD_RESPONSE', `not an answer of GitHub's API: ${messageOf(cause)}`, { cause });
-    }
-    yield page;
-    url = nextPage(response);
-  }
+  };
 }
 
-/** All of them: they come by date, so the highest version may be on any page. */
-export async function listReleases(repo: string, context: Context): Promise<Release[]> {
-  const releases: Release[][] = [];
-  for await (const page of pages(`repos/${repo}/releases?per_page=100`, v.array(ReleaseSchema), context))
-    releases.push(page);
-  return releases.flat();
+export async function* pages<Schema extends v.GenericSchema>(path: string, schema: Schema, context: Context) {
+  const visit = pageGuard();
+  for (let url: URL | undefined = apiUrl(path, context); url; ) {
+    visit(url);
+    const answer: Answer = await getPage(url, schema, context);
+    yield answer.page as v.InferOutput<Schema>;
+    url = answer.next;
+  }
 }
 
 /** Undefined when GitHub does not say; a download that is turned down then shows it. */
 export async function isPrivateRepo(repo: string, context: Context): Promise<boolean | undefined> {
   if (!tokenOf(context)) return false;
   try {
-    return (await pages(`repos/${repo}`, v.object({ private: v.boolean() }), context).next()).value?.private;
+    return (await getPage(apiUrl(`repos/${repo}`, context), v.object({ private: v.boolean() }), context)).page?.private;
   } catch (error) {
     if (hasCode(error, 'NOT_FOUND', 'UNAUTHORIZED', 'BAD_RESPONSE')) return undefined;
     throw error;

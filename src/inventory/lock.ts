@@ -1,17 +1,27 @@
 import type { Context } from '../io/context.ts';
 import { refused } from '../io/errors.ts';
 import { mapParallel } from '../io/parallel.ts';
+import { refuseUnlessLocked } from '../io/pasted.ts';
 import type { LogOptions } from '../trust/options.ts';
 import { type Asset, aboutAsset, isSourceArchive } from './config/asset.ts';
 import { assetsNamed, type Inventory, type InventoryOptions, readInventory } from './config.ts';
 import { PARALLEL_DOWNLOADS } from './download/cache.ts';
 import { measureFile } from './download/measure-file.ts';
 import { changedBytes } from './download/source-archive.ts';
-import { isPrivateRepo, listReleases } from './github.ts';
+import { isPrivateRepo } from './github.ts';
 import { fieldsFromConfig, fileNameOf, isAssetCurrent, readCurrentLock } from './lock/current.ts';
-import { type Lock, type LockedAsset, type LockedFile, lockPath, readLock, writeLock } from './lock/lock-file.ts';
+import {
+  formatLock,
+  type Lock,
+  type LockedAsset,
+  type LockedFile,
+  lockPath,
+  openLock,
+  readLock,
+} from './lock/lock-file.ts';
 import { attesterOf } from './releases/attestation.ts';
-import { pickRelease, requireFile } from './releases/pick-release.ts';
+import { findRelease } from './releases/pick-release.ts';
+import { requireFile } from './releases/release-files.ts';
 
 export interface LockInventoryOptions extends Pick<InventoryOptions, 'directory'>, LogOptions {
   /** Lock only these, and keep the others as they are. */
@@ -31,7 +41,7 @@ export interface LockInventoryResult {
 }
 
 async function resolveAsset(asset: Asset, options: LogOptions, context: Context): Promise<LockedAsset> {
-  const choice = pickRelease(asset, await listReleases(asset.repo, context));
+  const choice = await findRelease(asset, context);
   const wanted = Object.entries(asset.platform).map(([platform, template]) => ({
     platform,
     template,
@@ -101,9 +111,11 @@ export async function lockInventory(
 ): Promise<LockInventoryResult> {
   const inventory = await readInventory(options.directory);
   const chosen = assetsNamed(inventory, options.names);
-  if (options.check) return resultOf(inventory, chosen, await readCurrentLock(inventory));
+  if (options.check) return resultOf(inventory, chosen, await readCurrentLock(inventory, context));
 
+  const output = await openLock(inventory, context);
   const previous = await readLock(inventory);
+  refuseUnlessLocked(inventory.pasted, previous?.configChecksum === inventory.checksum, context);
   requireOthersCurrent(inventory, chosen, previous);
   const lock: Lock = { configChecksum: inventory.checksum, assets: new Map() };
   for (const asset of inventory.assets) {
@@ -114,6 +126,6 @@ export async function lockInventory(
       await aboutAsset(asset.name, () => requireConsentToChanges(locked, previous, context));
     lock.assets.set(asset.name, locked);
   }
-  await writeLock(inventory, lock);
+  await output.write(formatLock(lock));
   return resultOf(inventory, chosen, lock, previous);
 }

@@ -56,7 +56,7 @@ export async function syncInto(
   context: Context,
 ): Promise<SyncInventoryResult> {
   const platform = chosenPlatform(options.platform);
-  const all = pinsFor(inventory.assets, await readCurrentLock(inventory), platform);
+  const all = pinsFor(inventory.assets, await readCurrentLock(inventory, context), platform);
   const pins = choosePins(inventory, all, options.names, platform);
   return withFileLock(inventoryCache(context, 'locks', sha256Hex(await realpath(root))), context, async () => {
     const workspace = await Workspace.open(root, all, context);

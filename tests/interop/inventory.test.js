@@ -12,13 +12,17 @@ import { peer } from '../support/peers.js';
 
 const python = async (script, input) => (await runOk(peer('python3'), ['-c', script], { input })).stdout;
 
-test.skipIf(!peer('zstd') || !peer('xz')).each(['tar', 'tar.gz', 'tar.xz', 'tar.zst'])(
+test.skipIf(!peer('zstd') || !peer('xz') || !peer('bzip2')).each(['tar', 'tar.gz', 'tar.xz', 'tar.zst', 'tar.bz2'])(
   "GNU tar's %s",
   async (ending) => {
     const cwd = tempDir({ 'top/bin/tool': 'tool', [`top/${'long'.repeat(40)}/läs mig`]: 'text' });
     symlinkSync('bin/tool', join(cwd, 'top/soft'));
     linkSync(join(cwd, 'top/bin/tool'), join(cwd, 'top/hard'));
-    await runOk('tar', ['--create', '--auto-compress', `--file=a.${ending}`, '-C', 'top', '.'], { cwd });
+    await runOk(
+      'tar',
+      ['--create', '--auto-compress', `--file=a.${ending}`, '-C', 'top', '.', './bin/tool', './soft'],
+      { cwd },
+    );
     const files = { [`a.${ending}`]: readFileSync(join(cwd, `a.${ending}`)) };
     const made = await project({ tool: { ...TOOL, platform: { all: `a.${ending}` }, extract: true } }, [
       { tag: 'v1.0.0', files },
@@ -28,6 +32,20 @@ test.skipIf(!peer('zstd') || !peer('xz')).each(['tar', 'tar.gz', 'tar.xz', 'tar.
     expect(treeOf(made.path('bin/tool'))).toEqual(treeOf(join(cwd, 'top')));
   },
 );
+
+test.skipIf(!peer('zstd') || !peer('xz') || !peer('bzip2')).each([
+  ['gzip', 'gz'],
+  ['xz', 'xz'],
+  ['zstd', 'zst'],
+  ['bzip2', 'bz2'],
+])('one file that %s compressed', async (program, ending) => {
+  const { bytes } = await runOk(program, ['-c'], { input: 'tool' });
+  const asset = { ...TOOL, platform: { all: `tool.${ending}` }, destination: 'bin', extract: true };
+  const made = await project({ tool: asset }, [{ tag: 'v1.0.0', files: { [`tool.${ending}`]: bytes } }]);
+  await made.lock();
+  await made.sync();
+  expect(made.tree()).toEqual({ 'bin/tool': 'tool' });
+});
 
 test.skipIf(!peer('git')).each([
   ['tarball', 'tar.gz'],

@@ -12,12 +12,15 @@ const sigstore = await startSigstore();
 const { trustedRoot } = sigstore;
 const signerOf = ({ repository, workflow, ref }) => `${repository}/${workflow}@${ref}`;
 
-async function attest(content, source = SOURCE) {
+async function attest(content, source = SOURCE, signer = signerOf(source)) {
   const session = await openSigningSession(
-    { ...sigstore.signing, identityToken: runToken(signerOf(source), source), format: 'bundle' },
+    { ...sigstore.signing, identityToken: runToken(signer, source), format: 'bundle' },
     {},
   );
-  const statement = { ...statementOf('v1', source), subject: [{ digest: { sha256: sha256Hex(content) } }] };
+  const statement = {
+    ...statementOf('v1', { ...source, builder: signer }),
+    subject: [{ digest: { sha256: sha256Hex(content) } }],
+  };
   const [{ bytes }] = await session.signStatement(Buffer.from(JSON.stringify(statement)));
   return { bundle: JSON.parse(Buffer.from(bytes)) };
 }
@@ -25,6 +28,10 @@ async function attest(content, source = SOURCE) {
 const good = await attest('tool');
 const ofFork = await attest('tool', { ...SOURCE, repository: 'https://github.com/acme/fork' });
 const ofOtherFile = await attest('other');
+
+const REUSABLE = 'https://github.com/acme/builders/.github/workflows/go.yml@refs/tags/v1';
+const byReusable = await attest('tool', SOURCE, REUSABLE);
+const ofForkByReusable = await attest('tool', { ...SOURCE, repository: 'https://github.com/acme/fork' }, REUSABLE);
 
 function attested(listed, attestation = true) {
   const repo = { releases: [{ tag: 'v1.0.0', files: { tool: 'tool' } }], attestations: { [digestOf('tool')]: listed } };
@@ -49,6 +56,31 @@ test.each([
 });
 
 test.each([
+  { signer_repo: 'Acme/Builders' },
+  { signer_repo: 'acme/builders', signer_workflow: 'go.yml', workflow: 'nightly.yml' },
+  { signer_workflow: 'acme/builders/.github/workflows/go.yml' },
+])('a reusable workflow of another repository counts with %j, also on a later page', async (demand) => {
+  const made = await attested([...Array(100).fill({ bundle: {} }), byReusable], demand);
+  expect((await made.lock({ trustedRoot })).assets).toHaveLength(1);
+});
+
+test('two signer settings that disagree are a bad config', async () => {
+  const made = await attested([], { signer_repo: 'a/b', signer_workflow: 'c/d/.github/workflows/go.yml' });
+  await expect(made.lock()).rejects.toMatchObject(failure('invalid', 'BAD_FIELD', /is in c\/d/));
+});
+
+test.each([
+  ["an unnamed reusable workflow's", [byReusable], true, trustedRoot, /signed by .*acme\/builders/],
+  ["a longer name's", [byReusable], { signer_repo: 'acme/build' }, trustedRoot, /not by a workflow of .*build$/],
+  [
+    "another signer file's",
+    [byReusable],
+    { signer_repo: 'acme/builders', signer_workflow: 'o.yml' },
+    trustedRoot,
+    /o.yml of/,
+  ],
+  ["the caller's own", [good], { signer_repo: 'acme/builders' }, trustedRoot, /not by a workflow/],
+  ["another caller's", [ofForkByReusable], { signer_repo: 'acme/builders' }, trustedRoot, /acme\/fork/],
   ['none', undefined, true, trustedRoot, /GitHub lists none/],
   ["another repository's", [ofFork], true, trustedRoot, /acme\/fork/],
   ["another file's", [ofOtherFile], true, trustedRoot, /is about/],

@@ -1,5 +1,6 @@
 import { readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { extract } from '../../src/inventory/archive/extract.ts';
 import { toByteString } from '../../src/io/tar/entry.ts';
@@ -68,6 +69,27 @@ test('links inside the folder are kept, also when flattened or in a zip', async 
   }
 });
 
+test.each([
+  ['a name twice', [file('a', 'old'), file('./a', 'new')], { a: 'new' }],
+  ['a hard link to its own name', [file('a', '1'), hardlink('a', './a')], { a: '1' }],
+  ['a hard link to what is replaced later', [file('a', '1'), hardlink('b', 'a'), file('a', '2')], { a: '2', b: '1' }],
+  ['a chain of hard links', [file('a', '1'), hardlink('b', 'a'), hardlink('c', 'b')], { a: '1', b: '1', c: '1' }],
+  ['a hard link to a link', [symlink('a', 'x'), hardlink('b', 'a')], { a: '-> x', b: '-> x' }],
+  ['a file after a link', [symlink('a', 'b'), file('a', '1'), file('b', '2')], { a: '1', b: '2' }],
+  ['a link after a file', [file('a', '1'), symlink('a', 'b')], { a: '-> b' }],
+  ['a link with a detour', [file('b/x', '1'), symlink('a/l', '../a/../b/x')], { 'b/x': '1', 'a/l': '-> ../b/x' }],
+])('%s is read as tar reads it', async (_what, members, wanted) => {
+  const made = await upgradeTo(tgz(members));
+  await made.sync();
+  expect(treeOf(made.path('out'))).toEqual(wanted);
+});
+
+test('one compressed file is unpacked into the folder, under its name without the ending', async () => {
+  const made = await upgradeTo(gzipSync('tool'), true, 'tool-linux.gz');
+  await made.sync();
+  expect(made.tree()).toEqual({ 'out/tool-linux': 'tool' });
+});
+
 const unsafe = (message) => failure('refused', 'UNSAFE_ARCHIVE', message);
 const tooLarge = failure('invalid', 'TOO_LARGE', /limit of/);
 
@@ -87,7 +109,10 @@ test.each([
   ['a hard link that climbs', tgz([hardlink('link', '../inventory.toml')]), true, unsafe(/leaves/)],
   ['a hard link to nothing', tgz([hardlink('link', 'gone')]), true, unsafe(/gone/)],
   ['a pipe', tgz([{ path: 'pipe', type: 'fifo' }]), true, unsafe(/pipe is a fifo/)],
-  ['one name twice', tgz([file('a'), file('./a')]), true, unsafe(/a twice/)],
+  ['a hard link to itself', tgz([hardlink('a', 'a')]), true, unsafe(/names a,/)],
+  ['a hard link that moves a link out', tgz([symlink('a/b', '..'), hardlink('up', 'a/b')]), true, unsafe(/up leaves/)],
+  ['one compressed file past the limit', gzipSync('x'.repeat(101)), { max_size: 100 }, tooLarge, 'tool.gz'],
+  ['one compressed file that is cut', gzipSync('x').subarray(0, 15), true, { code: 'BAD_COMPRESSION' }, 'tool.gz'],
   ['a file below a file', tgz([file('a'), file('a/b')]), true, unsafe(/clashes/)],
   [
     'two files that flatten to one',

@@ -1,4 +1,4 @@
-// Tar and zip as one stream of members.
+// A tar, a zip or one compressed file as one stream of members.
 import { crc32 } from 'node:zlib';
 import type { Entry, ZipFile } from 'yauzl';
 import { decompress } from '../../io/decompress.ts';
@@ -19,6 +19,8 @@ export interface Archive {
   /** Names it in errors. */
   label: string;
   isZip: boolean;
+  /** For one compressed file, such as `tool.gz`: the name that it gets. */
+  onlyMember?: string;
   /** For all its members together, unpacked. */
   maxBytes: number;
 }
@@ -51,6 +53,19 @@ async function* tarMembers({ path, label, maxBytes }: Archive): AsyncGenerator<M
     const [name, linkTarget] = [fromByteString(header.path), fromByteString(header.linkTarget ?? '')];
     yield { name, type: header.type, size: header.size, isExecutable: (header.mode & 0o111) !== 0, linkTarget, body };
   }
+}
+
+function onlyMember(archive: Archive, name: string): Member {
+  async function* body() {
+    let bytes = 0;
+    for await (const chunk of decompress(streamFile(archive.path), archive.label)) {
+      bytes += chunk.length;
+      if (bytes > archive.maxBytes) throw tooLargeUnpacked(archive);
+      yield chunk;
+    }
+  }
+  // No header announces its size.
+  return { name, type: 'file', size: 0, isExecutable: false, linkTarget: '', body: body() };
 }
 
 function badZip(label: string, cause: unknown): unknown {
@@ -93,6 +108,7 @@ async function* zipMembers({ path, label }: Archive): AsyncGenerator<Member> {
 
 /** A member that would pass a limit is refused by its header, before any of it is unpacked. */
 export async function* readMembers(archive: Archive): AsyncGenerator<Member> {
+  if (archive.onlyMember !== undefined) return yield onlyMember(archive, archive.onlyMember);
   let [count, bytes] = [0, 0];
   for await (const member of archive.isZip ? zipMembers(archive) : tarMembers(archive)) {
     bytes += member.size;

@@ -1,4 +1,4 @@
-import { copyFile, mkdir, open, symlink } from 'node:fs/promises';
+import { constants, copyFile, mkdir, open, rm, symlink } from 'node:fs/promises';
 import { dirname, join, posix } from 'node:path';
 import { type Context, debug, warn } from '../../io/context.ts';
 import { Digester } from '../../io/digest.ts';
@@ -13,22 +13,22 @@ import { linkedPath, memberPath, unsafeMember } from './member-path.ts';
 
 const MOST_MEMBERS_SHOWN = 20;
 
-interface Link {
-  name: string;
-  /** As written, and as a path in the archive. */
-  target: string;
-  targetPath: string;
+/** What a path holds: the bytes of the member at `index`, or a symbolic link. A hard link shares it with its original. */
+interface Content {
+  index: number;
+  symlinkTarget?: string;
 }
 
 /** Unpacks into a new, empty folder. Symbolic links are made last, so nothing is ever written through one. */
 class Extraction {
   /** What was made, by its name below the folder. */
   readonly made = new Map<string, Fingerprint>();
-  /** Which member has taken each name. */
+  /** Which path in the archive has taken each name. */
   readonly #owners = new Map<string, string>();
-  readonly #symlinks: Link[] = [];
-  /** The names that wait for a copy of each member. */
-  readonly #hardlinks = new Map<string, string[]>();
+  /** By path, chosen or not. As in tar, a later member replaces an earlier one. */
+  readonly #contents = new Map<string, Content>();
+  /** The paths of hard links whose original has not come yet, with the path of that original. */
+  readonly #unresolved = new Map<string, string>();
   #bytes = 0;
   readonly #job: Job;
   readonly #context: Context;
@@ -38,51 +38,61 @@ class Extraction {
     this.#context = context;
   }
 
+  /** Keeps track of a member, whether or not the globs choose it. */
+  note({ type, linkTarget }: Member, path: string, index: number): void {
+    const original = type === 'hardlink' ? posix.normalize(linkTarget) : undefined;
+    const own = type === 'symlink' ? { index, symlinkTarget: linkTarget } : type === 'file' ? { index } : undefined;
+    const content = original === undefined ? own : this.#contents.get(original);
+    this.#unresolved.delete(path);
+    if (content) this.#contents.set(path, content);
+    else this.#contents.delete(path);
+    if (!content && original !== undefined) this.#unresolved.set(path, linkTarget);
+  }
+
   async add(member: Member, path: string): Promise<void> {
     const { archive, rules, folder } = this.#job;
     if (member.type === 'directory') {
       if (!rules.flatten) await mkdir(join(folder, path), { recursive: true });
       return;
     }
-    const name = this.#claim(path);
-    await mkdir(dirname(join(folder, name)), { recursive: true });
-    const target = member.linkTarget;
-    if (member.type === 'file') await this.#write(member, name);
-    else if (member.type === 'symlink')
-      this.#symlinks.push({ name, target, targetPath: linkedPath(path, target, archive.label) });
-    else if (member.type !== 'hardlink') throw unsafeMember(archive.label, `${path} is a ${member.type}`);
-    else {
-      const original = memberPath(target, archive.label);
-      const names = this.#hardlinks.get(original) ?? [];
-      names.push(name);
-      this.#hardlinks.set(original, names);
+    if (!['file', 'symlink', 'hardlink'].includes(member.type)) {
+      throw unsafeMember(archive.label, `${path} is a ${member.type}`);
     }
+    const name = this.#claim(path);
+    if (this.made.delete(name)) await rm(join(folder, name));
+    await mkdir(dirname(join(folder, name)), { recursive: true });
+    if (member.type === 'file') await this.#write(member, name);
   }
 
   /** A hard link becomes a copy. That takes a second pass, as the globs may not have chosen its original. */
   async copyHardlinks(): Promise<void> {
-    if (this.#hardlinks.size === 0) return;
     const { archive, folder } = this.#job;
+    const waiting = new Map<number, string[]>();
+    for (const { name, content } of this.#links()) {
+      if (content.symlinkTarget !== undefined) continue;
+      const names = waiting.get(content.index) ?? [];
+      names.push(name);
+      waiting.set(content.index, names);
+    }
+    if (waiting.size === 0) return;
+    let index = 0;
     for await (const member of readMembers(archive)) {
-      const path = memberPath(member.name, archive.label);
-      const [first, ...others] = this.#hardlinks.get(path) ?? [];
-      if (first === undefined || member.type !== 'file') continue;
-      this.#hardlinks.delete(path);
+      const [first, ...others] = waiting.get(index++) ?? [];
+      if (first === undefined) continue;
       this.#count(member.size * others.length);
       const fingerprint = await this.#write(member, first);
       for (const name of others) {
-        await copyFile(join(folder, first), join(folder, name));
+        await copyFile(join(folder, first), join(folder, name), constants.COPYFILE_EXCL);
         this.made.set(name, fingerprint);
       }
     }
-    const [missing] = this.#hardlinks.keys();
-    if (missing !== undefined)
-      throw unsafeMember(archive.label, `a hard link names ${missing}, which is no file in it`);
   }
 
   async makeSymlinks(): Promise<void> {
-    const { rules, folder } = this.#job;
-    for (const { name, target, targetPath } of this.#symlinks) {
+    const { archive, rules, folder } = this.#job;
+    const isLink = (path: string) => this.#contents.get(path)?.symlinkTarget !== undefined;
+    for (const { name, path, content } of this.#links()) {
+      const { target, targetPath } = linkedPath(path, content.symlinkTarget ?? '', archive.label, isLink);
       const flatTarget = posix.basename(targetPath);
       if (rules.flatten && this.#owners.get(flatTarget) !== targetPath) {
         warn(this.#context, `The link ${name} is left out: its target ${targetPath} is not among the flattened files.`);
@@ -93,12 +103,24 @@ class Extraction {
     }
   }
 
+  /** The chosen names that are still to be made. */
+  *#links(): Generator<{ name: string; path: string; content: Content }> {
+    const { label } = this.#job.archive;
+    for (const [name, path] of this.#owners) {
+      if (this.made.has(name)) continue;
+      const original = memberPath(this.#unresolved.get(path) ?? path, label);
+      const content = this.#contents.get(original);
+      if (!content) throw unsafeMember(label, `a link names ${original}, which is no file in it`);
+      yield { name, path, content };
+    }
+  }
+
   #claim(path: string): string {
     const { archive, rules } = this.#job;
     const name = rules.flatten ? posix.basename(path) : path;
-    const owner = this.#owners.get(name);
-    if (owner === path || name === '') throw unsafeMember(archive.label, `it holds ${path || '.'} twice`);
-    if (owner !== undefined) {
+    const owner = this.#owners.get(name) ?? path;
+    if (name === '') throw unsafeMember(archive.label, 'a member would replace the folder itself');
+    if (owner !== path) {
       throw invalid('FLATTEN_CLASH', `${owner} and ${path} in ${archive.label} both flatten to ${name}`, {
         hint: 'Narrow `extract.globs`, or turn `extract.flatten` off.',
       });
@@ -140,9 +162,11 @@ export async function extract(job: Job, context: Context): Promise<Map<string, F
   const seen: string[] = [];
   try {
     await mkdir(job.folder);
+    let index = 0;
     for await (const member of readMembers(archive)) {
       context.signal?.throwIfAborted();
       const path = memberPath(member.name, archive.label);
+      extraction.note(member, path, index++);
       if (member.type !== 'directory') seen.push(path);
       const matching = globs.filter(({ matches }) => matches(path) || (path !== member.name && matches(member.name)));
       for (const glob of matching) glob.used ||= member.type !== 'directory';

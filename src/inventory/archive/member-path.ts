@@ -8,7 +8,9 @@ const isAbsolute = (path: string) => /^([/\\]|[a-z]:)/i.test(path);
 const climbs = (path: string) => path.split(/[/\\]/).includes('..');
 
 export const unsafeMember = (label: string, problem: string) =>
-  refused('UNSAFE_ARCHIVE', `${label} is unsafe to extract: ${problem}`, { hint: 'Tell its publisher.' });
+  refused('UNSAFE_ARCHIVE', `${label} is unsafe to extract: ${problem}`, {
+    hint: 'Tell its publisher. A link, a pipe or a device can be left out with `extract.globs`.',
+  });
 
 /** The member's path below the folder, without `./`. */
 export function memberPath(name: string, label: string): string {
@@ -17,14 +19,26 @@ export function memberPath(name: string, label: string): string {
 }
 
 /**
- * The path that a symbolic link points to. `..` may only lead its target: later on it could follow another link, and
- * then the text no longer tells where it ends.
+ * Where a symbolic link points, as a path in the archive, and the target to give it. `..` after another link could end
+ * anywhere, so it is refused there. After a folder it is resolved here, since that folder may not be extracted.
  */
-export function linkedPath(path: string, target: string, label: string): string {
-  const [folder, parts] = [partsOf(path).slice(0, -1), partsOf(target)];
-  while (parts[0] === '..' && folder.pop() !== undefined) parts.shift();
-  if (!target || isAbsolute(target) || target.includes('\0') || parts.some(climbs)) {
-    throw unsafeMember(label, `the link ${path} leaves its folder for ${target}`);
+export function linkedPath(path: string, target: string, label: string, isLink: (path: string) => boolean) {
+  const leaves = () => unsafeMember(label, `the link ${path} leaves its folder for ${target}`);
+  if (!target || isAbsolute(target) || target.includes('\0')) throw leaves();
+  const [folder, below] = [partsOf(path).slice(0, -1), [] as string[]];
+  let [ups, isDirect] = ['', true];
+  for (const part of partsOf(target)) {
+    if (part !== '..') {
+      if (climbs(part)) throw leaves();
+      below.push(part);
+    } else if (below.length > 0) {
+      if (below.some((_part, index) => isLink([...folder, ...below.slice(0, index + 1)].join('/')))) throw leaves();
+      below.pop();
+      isDirect = false;
+    } else {
+      if (folder.pop() === undefined) throw leaves();
+      ups += '../';
+    }
   }
-  return [...folder, ...parts].join('/');
+  return { targetPath: [...folder, ...below].join('/'), target: isDirect ? target : ups + below.join('/') || '.' };
 }

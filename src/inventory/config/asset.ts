@@ -4,7 +4,7 @@ import * as v from 'valibot';
 import { about, SandsealError } from '../../io/errors.ts';
 import { isRecord } from '../../io/json.ts';
 import { table, validate } from '../../io/validate.ts';
-import { parseRequirement, type Requirement } from '../releases/versions.ts';
+import { parseRequirement, type Requirement } from '../releases/requirement.ts';
 import { configChecksum } from './config-checksum.ts';
 import { isPlatformKey } from './platform.ts';
 
@@ -15,12 +15,19 @@ const MAX_TEXT_LENGTH = 1024;
 const ARCHIVE_TYPES = {
   'tar.gz': /(\.tar\.gz|\.tgz|^!tarball)$/,
   'tar.xz': /\.(tar\.xz|txz)$/,
-  'tar.zst': /\.(tar\.zst|tzst)$/,
+  'tar.zst': /\.(tar\.zstd?|tzst)$/,
+  'tar.bz2': /\.(tar\.bz2|tbz2?)$/,
   tar: /\.tar$/,
   zip: /(\.zip|^!zipball)$/,
+  // One compressed file.
+  gz: /\.gz$/,
+  xz: /\.xz$/,
+  zst: /\.zst$/,
+  bz2: /\.bz2$/,
 };
 
 export const archiveTypeOf = (file: string) => Object.entries(ARCHIVE_TYPES).find(([, end]) => end.test(file))?.[0];
+export const isOneFileType = (type: string) => type !== 'zip' && !type.startsWith('tar');
 export const isSourceArchive = (file: string) => file === '!tarball' || file === '!zipball';
 
 /** With `/` between its parts and none at the end. */
@@ -100,8 +107,25 @@ const Extract = switchOrTable(
   'true, false, a list of globs or a table',
 );
 
+const SignerWorkflow = v.pipe(
+  Text,
+  v.regex(
+    /^((?:[\w-]+\/[\w.-]+\/)?\.github\/workflows\/)?[^/@]+\.ya?ml$/,
+    'must be like "build.yml" or "OWNER/NAME/.github/workflows/build.yml"',
+  ),
+);
+
+/** `gh` takes a signer's workflow with its repository in front. */
+export const repoOfWorkflow = (workflow = '') => /^(.+)\/\.github\/workflows\//.exec(workflow)?.[1];
+
 const Attestation = switchOrTable(
-  table({ repo: v.optional(Repo), workflow: v.optional(Text), ref: v.optional(Text) }),
+  table({
+    repo: v.optional(Repo),
+    workflow: v.optional(Text),
+    ref: v.optional(Text),
+    signer_repo: v.optional(Repo),
+    signer_workflow: v.optional(SignerWorkflow),
+  }),
   (value) => value,
   'true, false or a table',
 );
@@ -115,15 +139,20 @@ const AssetSchema = v.pipe(
     executable: Switch,
     extract: Extract,
     tag_prefix: v.optional(v.string('must be a string')),
+    tag_suffix: v.optional(v.string('must be a string')),
     prerelease: Switch,
     draft: Switch,
     attestation: Attestation,
   }),
   v.rawCheck(({ dataset, addIssue }) => {
     if (!dataset.typed) return;
-    const { extract, platform, destination } = dataset.value;
+    const { extract, platform, destination, attestation } = dataset.value;
     const odd = extract && Object.values(platform).find((file) => !archiveTypeOf(file));
     if (odd) addIssue({ message: `extract: ${odd} is none of ${Object.keys(ARCHIVE_TYPES).join(', ')}` });
+    const [named, inPath] = [attestation?.signer_repo, repoOfWorkflow(attestation?.signer_workflow)];
+    if (named && inPath && named.toLowerCase() !== inPath.toLowerCase()) {
+      addIssue({ message: `attestation: signer_workflow is in ${inPath}, but signer_repo is ${named}` });
+    }
     if (!extract && normalDestination(destination) === '.') addIssue({ message: 'destination: must name a file' });
   }),
 );

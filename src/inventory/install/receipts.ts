@@ -23,13 +23,16 @@ export const fileFingerprint = (digest: Digest, isExecutable: boolean) =>
   isExecutable && process.platform !== 'win32' ? `${digest}+x` : digest;
 
 export const FOLDER = 'folder';
+/** A pipe, a socket or a device. */
+export const SPECIAL = 'special';
+export const isLink = (fingerprint: Fingerprint | undefined) => fingerprint?.startsWith('link:') === true;
 
 /** Undefined when nothing is there. */
 export async function fingerprintOf(path: string): Promise<Fingerprint | undefined> {
   try {
     const stats = lstatSync(path);
     if (stats.isSymbolicLink()) return linkFingerprint(readlinkSync(path));
-    if (!stats.isFile()) return stats.isDirectory() ? FOLDER : 'special';
+    if (!stats.isFile()) return stats.isDirectory() ? FOLDER : SPECIAL;
     const bytes = stats.size <= SMALL_FILE_BYTES ? [readFileSync(path)] : streamFile(path);
     return fileFingerprint((await digestStream(bytes)).digest, (stats.mode & 0o100) !== 0);
   } catch (error) {

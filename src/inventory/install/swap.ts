@@ -5,7 +5,7 @@ import { lstat, readdir } from 'node:fs/promises';
 import { dirname, join, posix } from 'node:path';
 import { invalid } from '../../io/errors.ts';
 import { unlessMissing } from '../../io/files.ts';
-import { type Fingerprint, FOLDER, fingerprintOf } from './receipts.ts';
+import { type Fingerprint, FOLDER, fingerprintOf, isLink, SPECIAL } from './receipts.ts';
 
 /** All paths but `root` and `staged` are from the project's folder. */
 export interface Swap {
@@ -33,6 +33,11 @@ export interface Move {
 }
 
 const namesIn = async (folder: string) => (await unlessMissing(readdir(folder))) ?? [];
+
+const inTheWay = (path: string, problem: string) =>
+  invalid('IN_THE_WAY', `${path} is in the way: ${problem}`, {
+    hint: 'sandseal did not put it there, so it will not remove it. Move it away, or change `destination`.',
+  });
 
 class Planner {
   readonly #swap: Swap;
@@ -64,17 +69,16 @@ class Planner {
     const bringsFolder = staged !== undefined && (await lstat(staged)).isDirectory();
     if (staged && !bringsFolder && found !== FOLDER) {
       if (found === wanted.get(path)) return [];
+      if (found === SPECIAL) throw inTheWay(join(root, path), 'it is a pipe, a socket or a device');
+      // Without receipts, an asset's own link of an earlier version looks foreign too. So a link may follow a link.
+      if (isLink(found) && !isLink(wanted.get(path)) && !isOurs(path, found)) {
+        throw inTheWay(join(root, path), 'it is a symbolic link');
+      }
       return [{ path, from: staged, present: isOurs(path, found) ? 'ours' : 'foreign', inOneStep: true }];
     }
     if (await this.#isAllRemovable(path)) return [{ path, from: staged, present: 'ours' }];
     if (staged && bringsFolder !== (found === FOLDER)) {
-      throw invalid(
-        'IN_THE_WAY',
-        `${join(root, path)} is in the way: a ${bringsFolder ? 'folder' : 'file'} belongs there`,
-        {
-          hint: 'sandseal did not put it there, so it will not remove it. Move it away, or change `destination`.',
-        },
-      );
+      throw inTheWay(join(root, path), `a ${bringsFolder ? 'folder' : 'file'} belongs there`);
     }
     if (!staged && (found !== FOLDER || !usedFolders.has(path))) return [];
     const incoming = new Set(staged ? await namesIn(staged) : []);

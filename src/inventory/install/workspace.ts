@@ -6,7 +6,7 @@ import { sha256Hex } from '../../io/digest.ts';
 import { invalid } from '../../io/errors.ts';
 import { streamFile, writeFileAtomic } from '../../io/files.ts';
 import { extract } from '../archive/extract.ts';
-import { aboutAsset } from '../config/asset.ts';
+import { aboutAsset, isOneFileType } from '../config/asset.ts';
 import { fileNameOf, type Pin } from '../lock/current.ts';
 import { realDestination, stagingFolder } from './destination.ts';
 import {
@@ -131,7 +131,9 @@ export class Workspace {
       return [[destination, ownFingerprint(pin)]];
     }
     const label = pin.isSource ? 'the source archive' : fileNameOf(file);
-    const archive = { path: download, label, isZip: file.extract.filetype === 'zip', maxBytes: asset.extract.max_size };
+    const { filetype } = file.extract;
+    const onlyMember = isOneFileType(filetype) ? posix.parse(label).name : undefined;
+    const archive = { path: download, label, isZip: filetype === 'zip', onlyMember, maxBytes: asset.extract.max_size };
     const made = await extract(
       { archive, rules: file.extract, executable: file.executable, folder: staged },
       this.#context,

@@ -1,11 +1,13 @@
 // Whether a lock still says what its config asks for.
 import { unescape as decode } from 'node:querystring';
 import { isDeepStrictEqual } from 'node:util';
+import type { Context } from '../../io/context.ts';
 import { refused } from '../../io/errors.ts';
+import { refuseUnlessLocked } from '../../io/pasted.ts';
 import { type Asset, archiveTypeOf, isSourceArchive } from '../config/asset.ts';
 import { keyFor } from '../config/platform.ts';
 import type { Inventory } from '../config.ts';
-import { parseTag } from '../releases/versions.ts';
+import { parseTag } from '../releases/tag.ts';
 import { type Lock, type LockedAsset, type LockedFile, lockPath, readLock } from './lock-file.ts';
 
 /** The fields of an entry that only repeat the config. */
@@ -50,12 +52,15 @@ export function isAssetCurrent(asset: Asset, inventory: Inventory, lock: Lock | 
   });
 }
 
-export async function readCurrentLock(inventory: Inventory): Promise<Lock> {
+export async function readCurrentLock(inventory: Inventory, context: Context = {}): Promise<Lock> {
   const lock = await readLock(inventory);
   const hint = 'Run `sandseal inventory lock`.';
   if (!lock) throw refused('STALE_LOCK', `${lockPath(inventory)} does not exist`, { hint });
   const changed = inventory.assets.filter((asset) => !isAssetCurrent(asset, inventory, lock));
-  if (changed.length === 0 && lock.configChecksum === inventory.checksum) return lock;
+  if (changed.length === 0 && lock.configChecksum === inventory.checksum) {
+    refuseUnlessLocked(inventory.pasted, true, context);
+    return lock;
+  }
   const which = changed.length > 0 ? ` for ${changed.map(({ name }) => `'${name}'`).join(', ')}` : '';
   throw refused('STALE_LOCK', `${lockPath(inventory)} is stale: it does not match ${inventory.configName}${which}`, {
     hint,

@@ -2,9 +2,11 @@
 // mazette's, and all else is below `sandseal`.
 import { join } from 'node:path';
 import * as v from 'valibot';
+import type { Context } from '../../io/context.ts';
 import { invalid, SandsealError } from '../../io/errors.ts';
-import { readTextFile, unlessMissing, writeFileAtomic } from '../../io/files.ts';
+import { readTextFile, statIfExists, unlessMissing } from '../../io/files.ts';
 import { isRecord, parseJson } from '../../io/json.ts';
+import { type Output, openOutput } from '../../io/output.ts';
 import { validate } from '../../io/validate.ts';
 import { isPlatformKey } from '../config/platform.ts';
 import type { Inventory } from '../config.ts';
@@ -128,4 +130,8 @@ export async function readLock(inventory: Inventory): Promise<Lock | undefined> 
   }
 }
 
-export const writeLock = (inventory: Inventory, lock: Lock) => writeFileAtomic(lockPath(inventory), formatLock(lock));
+/** A link is followed only to a lock that exists, so that a checkout cannot have a file made outside itself. */
+export async function openLock(inventory: Inventory, context: Context): Promise<Output> {
+  const path = lockPath(inventory);
+  return openOutput(path, { needsFile: true, isDefault: !(await statIfExists(path)) }, context);
+}

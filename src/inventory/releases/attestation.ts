@@ -1,10 +1,11 @@
+import { posix } from 'node:path';
 import * as v from 'valibot';
 import type { Context } from '../../io/context.ts';
 import { hasCode, refused, SandsealError } from '../../io/errors.ts';
 import { displayUrl, readBody } from '../../io/http/response.ts';
 import { parseJson } from '../../io/json.ts';
 import type { LogOptions } from '../../trust/options.ts';
-import type { Asset } from '../config/asset.ts';
+import { type Asset, repoOfWorkflow } from '../config/asset.ts';
 import { get, pages, Url } from '../github.ts';
 
 const MAX_BUNDLE_BYTES = 16 * 1024 * 1024;
@@ -40,6 +41,13 @@ async function bundleOf({ bundle, bundle_url }: v.InferOutput<typeof Listed>, co
   return parseJson(bytes, displayUrl(response.url));
 }
 
+function signerOf({ repo, attestation }: Asset) {
+  const { signer_repo, signer_workflow } = attestation ?? {};
+  if (!signer_repo && !signer_workflow) return undefined;
+  const repository = signer_repo ?? repoOfWorkflow(signer_workflow) ?? attestation?.repo ?? repo;
+  return { repository, file: signer_workflow && posix.basename(signer_workflow) };
+}
+
 /** The workflow run that attested a file. GitHub's listing is only a place to look: each bundle is verified here. */
 export async function attesterOf(
   file: string,
@@ -51,7 +59,8 @@ export async function attesterOf(
   const { repo: repository = asset.repo, workflow, ref } = asset.attestation ?? {};
   const { verifyArtifactAttestation } = await import('../../trust/provenance/artifact-attestation.ts');
   const { tlog, trustedRoot } = options;
-  const wanted = { digest: `sha256:${checksum}` as const, repository, workflow, ref, tlog, trustedRoot };
+  const signer = signerOf(asset);
+  const wanted = { digest: `sha256:${checksum}` as const, repository, workflow, ref, signer, tlog, trustedRoot };
   const reasons = new Set<string>();
   for (const listed of await listAttestations(repository, checksum, context)) {
     try {
@@ -64,6 +73,6 @@ export async function attesterOf(
   }
   const why = [...reasons].slice(0, 3).join('; ') || 'GitHub lists none';
   throw refused('NOT_ATTESTED', `${file} (sha256:${checksum}) has no valid attestation from ${repository}: ${why}`, {
-    hint: 'Ask its publisher, or correct `attestation`.',
+    hint: 'Ask its publisher, or correct `attestation`. If you trust a reusable workflow that signed it, name its `signer_repo`.',
   });
 }

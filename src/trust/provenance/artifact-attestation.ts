@@ -7,12 +7,14 @@ import { loadTrustedRoot } from '../sigstore/trusted-root.ts';
 import { verifyEnvelopeBundle } from '../sigstore/verify.ts';
 import { type BuildClaims, claimsOf, type SourceClaims, slsaVersionOf } from './claims.ts';
 import { expectedClaims, requireClaims } from './expected.ts';
-import { githubSigners, requireAgreement, requireBuilderIsSigner } from './github.ts';
+import { githubSigners, requireAgreement, requireBuilderIsSigner, reusableWorkflowSigners } from './github.ts';
 
 export interface ArtifactAttestationOptions extends SourceClaims, LogOptions {
   digest: Digest;
   /** `OWNER/NAME`. */
   repository: string;
+  /** The reusable workflow that the run called, and that signed: its `OWNER/NAME`, and perhaps its file's name. */
+  signer?: { repository: string; file?: string };
 }
 
 /** Refuses a bundle unless it is SLSA provenance for the file with `digest`, from a GitHub Actions run of `repository`. */
@@ -21,11 +23,12 @@ export async function verifyArtifactAttestation(
   options: ArtifactAttestationOptions,
   context: Context,
 ): Promise<BuildClaims> {
+  const { signer } = options;
   const expected = expectedClaims(options);
   const root = await loadTrustedRoot(options, context);
   const verified = await verifyEnvelopeBundle(bundle, {
     keys: [],
-    identity: githubSigners,
+    identity: signer ? reusableWorkflowSigners(signer.repository, signer.file) : githubSigners,
     tlog: options.tlog ?? true,
     root,
   });

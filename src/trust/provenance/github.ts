@@ -23,21 +23,45 @@ function certifiedSource(claims: CertificateClaims): SourceClaims {
   return { repository: claims.repository, ref: claims.ref, commit: claims.commit, workflow: workflowOf(claims) };
 }
 
+/** Admits a signer of a GitHub Actions run. `admits` says which, given the repository that the run was in. */
+function signersOfRun(
+  admits: (identity: string, repository: string) => boolean,
+  wanted: (repository: string) => string,
+): IdentityCheck {
+  return ({ identity, issuer, claims }) => {
+    const hint = 'To trust that signer, name it with --certificate-identity and --certificate-oidc-issuer.';
+    if (issuer !== GITHUB_ISSUER) {
+      throw refused('WRONG_SIGNER', `the certificate's issuer is ${issuer}, not GitHub Actions`, { hint });
+    }
+    const { repository, ref, commit, workflow } = claims;
+    if (!repository || !ref || !commit || (workflow && !workflowOf(claims))) {
+      throw refused('WRONG_SIGNER', `the certificate of ${identity} does not say which source the run was for`, {
+        hint,
+      });
+    }
+    if (!admits(identity, repository)) {
+      throw refused('WRONG_SIGNER', `it is signed by ${identity}, not by ${wanted(repository)}`, { hint });
+    }
+  };
+}
+
 /** Admits a release of slsa-github-generator, and the workflows of the repository that the run was in. */
-export const githubSigners: IdentityCheck = ({ identity, issuer, claims }) => {
-  const hint = 'To trust that signer, name it with --certificate-identity and --certificate-oidc-issuer.';
-  if (issuer !== GITHUB_ISSUER) {
-    throw refused('WRONG_SIGNER', `the certificate's issuer is ${issuer}, not GitHub Actions`, { hint });
-  }
-  const { repository, ref, commit, workflow } = claims;
-  if (!repository || !ref || !commit || (workflow && !workflowOf(claims))) {
-    throw refused('WRONG_SIGNER', `the certificate of ${identity} does not say which source the run was for`, { hint });
-  }
-  if (!GENERATOR.test(identity) && !identity.startsWith(`${repository}/.github/workflows/`)) {
-    const wanted = `a release of slsa-github-generator or a workflow of ${repository}`;
-    throw refused('WRONG_SIGNER', `it is signed by ${identity}, not by ${wanted}`, { hint });
-  }
-};
+export const githubSigners = signersOfRun(
+  (identity, repository) => GENERATOR.test(identity) || identity.startsWith(`${repository}/.github/workflows/`),
+  (repository) => `a release of slsa-github-generator or a workflow of ${repository}`,
+);
+
+/** Admits only the reusable workflows of `OWNER/NAME`, or the one in `file`, at any ref. */
+export function reusableWorkflowSigners(repository: string, file?: string): IdentityCheck {
+  const url = `https://github.com/${repository}`;
+  const path = `/.github/workflows/${file === undefined ? '' : `${file}@`}`;
+  return signersOfRun(
+    // GitHub's names ignore case, but the names of files do not.
+    (identity) =>
+      identity.slice(0, url.length).toLowerCase() === url.toLowerCase() && identity.startsWith(path, url.length),
+    () => `${file ?? 'a workflow'} of ${url}`,
+  );
+}
 
 /** A workflow writes its statement as it likes. The certificate comes from the CI service, and has the last word. */
 export function requireAgreement(claims: BuildClaims, signer: Certified): void {

@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 
 export function addInventoryFlags(
   command: Command,
@@ -6,5 +6,7 @@ export function addInventoryFlags(
 ): Command {
   return command
     .option('-p, --platform <platform>', platformHelp)
-    .option('-C, --directory <folder>', 'the folder of inventory.toml; default: the current one');
+    .option('-C, --directory <folder>', 'the folder of inventory.toml; default: the current one')
+    .addOption(new Option('-d <folder>', 'the same as -C, as in mazette'))
+    .on('option:d', (folder) => command.setOptionValue('directory', folder));
 }
