@@ -60,6 +60,7 @@ export type { ImageOptions, ProvenanceOptions, TrustOptions } from './trust/opti
 export type { Order } from './trust/order.ts';
 export type { CheckProvenanceOptions } from './trust/provenance/check-image.ts';
 export type { Provenance } from './trust/provenance/verify.ts';
+export type { ConfigSummary, ReadConfigOptions } from './trust/read-config.ts';
 export type { SignOptions, SignResult } from './trust/sign.ts';
 export type { SigningOptions } from './trust/signing/options.ts';
 export type { RefreshTrustedRootOptions } from './trust/sigstore/root-refresh.ts';
@@ -107,6 +108,7 @@ export const releaseImage = entry('releaseImage', () => import('./release/releas
 export const rehearse = entry('rehearse', () => import('./release/rehearse.ts'), release);
 
 // Use
+export const readConfig = entry('readConfig', () => import('./trust/read-config.ts'), trust);
 export const upgradeImage = entry('upgradeImage', () => import('./client/upgrade.ts'), client);
 export const verifyLocal = entry('verifyLocal', () => import('./client/verify-local.ts'), client);
 export const storeSignatures = entry('storeSignatures', () => import('./client/store-signatures.ts'), client);

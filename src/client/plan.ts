@@ -5,9 +5,10 @@ import { statIfExists } from '../io/files.ts';
 import { partialPath } from '../io/verified-file.ts';
 import { blobsOf, type Descriptor, totalSize } from '../oci/manifest.ts';
 import { formatPlatform } from '../oci/platform.ts';
-import { compareOrder, type Order, raiseMark, requireNotOlder } from '../trust/order.ts';
+import { markAfter, objectionTo, orderAgainst, rollbackRefused } from '../trust/succession.ts';
 import { engineToUse } from './engine-copy.ts';
 import { LocalStore } from './local-store.ts';
+import { contenderOf, markFields, readMark } from './mark.ts';
 import { chainOf, evidenceListing, type ReleaseImage, smallBlobsOf } from './release-image.ts';
 import { manifestOf, readState, type State } from './state.ts';
 import type { Target } from './target.ts';
@@ -38,12 +39,6 @@ export interface Plan {
   isUpToDate: boolean;
 }
 
-/** An index and its platform's manifest are logged apart, so one release has two log indexes, by pull and by archive. */
-function orderOf({ release: { order }, image }: ReleaseImage, before: State | undefined): Order {
-  const setTheMark = before?.markedBy === image.manifest.digest;
-  return setTheMark && before.mark.logIndexes && order.logIndexes ? raiseMark(before.mark, order) : order;
-}
-
 async function bytesLeft(store: LocalStore, blobs: Descriptor[]): Promise<number> {
   let bytes = 0;
   for (const { digest, size } of blobs) {
@@ -63,19 +58,19 @@ export async function planInstall(
   const { release, image } = candidate;
   const before = await readState(folder);
   const isSameImage = before !== undefined && manifestOf(before.chain) === image.manifest.digest;
-  const order = orderOf(candidate, before);
-  const isBelowMark = ['older', 'unordered'].includes(compareOrder(order, before?.mark));
-  if (!force) requireNotOlder(`${name}@${release.digest}`, order, before?.mark, rollbackHint);
+  const contender = contenderOf(candidate);
+  const mark = before && (await readMark(before, folder, candidate, context));
+  const objection = objectionTo(contender, mark);
+  if (objection && !force) throw rollbackRefused(`${name}@${release.digest}`, objection, rollbackHint);
 
   const engine = await engineToUse(before?.engine, context);
   const imageBlobs = blobsOf(image.manifest);
   const smallBlobs = smallBlobsOf(candidate).map(({ descriptor }) => descriptor);
   const after: State = {
     name,
-    mark: raiseMark(before?.mark ?? {}, order),
-    markedBy: isBelowMark ? before?.markedBy : image.manifest.digest,
+    ...markFields(markAfter(contender, mark)),
     chain: chainOf(image),
-    order,
+    order: orderAgainst(contender, mark),
     platform: formatPlatform(image.platform),
     evidence: evidenceListing(candidate),
     blobs: [...new Set([...imageBlobs, ...smallBlobs].map((blob) => blob.digest))].sort(),

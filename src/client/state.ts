@@ -24,6 +24,15 @@ const STATE = {
   mark: OrderSchema,
   /** The platform manifest of the release that set the mark. */
   markedBy: v.optional(DigestSchema),
+  /** The rest of `Mark` in trust/succession.ts. A sandseal that does not know this field passes over it. */
+  markDetails: v.optional(
+    v.object({
+      date: WholeNumber,
+      arrivalSequence: v.optional(WholeNumber),
+      firmSequence: v.optional(WholeNumber),
+      withdrawn: v.optional(v.array(v.object({ image: DigestSchema, sequence: WholeNumber }))),
+    }),
+  ),
   chain: ChainSchema,
   order: OrderSchema,
   platform: v.string(),

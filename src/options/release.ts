@@ -24,7 +24,7 @@ import { PROVENANCE_ADVICE, provenance } from './trust.ts';
 const imageToSign = { ...signing, image: required(text), name: text, config: text };
 const signature = { ...imageToSign, sequence: wholeNumber, expires: text, output: text };
 
-export const signImage = functionOptions<SignOptions>({ ...signature, latest: flag });
+export const signImage = functionOptions<SignOptions>({ ...signature, latest: flag, rollback: flag });
 
 export const attestImage = functionOptions<AttestOptions>({
   ...imageToSign,

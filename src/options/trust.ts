@@ -1,6 +1,7 @@
 import { filledText, filledTexts, flag, nested, required, type Shape, text, wholeNumber } from '../io/options.ts';
 import type { IdentityOptions, ImageOptions, LogOptions, ProvenanceOptions } from '../trust/options.ts';
 import type { CheckProvenanceOptions } from '../trust/provenance/check-image.ts';
+import type { ReadConfigOptions } from '../trust/read-config.ts';
 import type { RefreshTrustedRootOptions } from '../trust/sigstore/root-refresh.ts';
 import type { VerifyBundleOptions } from '../trust/verify-bundle.ts';
 import type { SignatureFolderOptions } from '../trust/verify-folders.ts';
@@ -43,6 +44,8 @@ export const image: Shape<ImageOptions> = {
 export const PROVENANCE_ADVICE = Object.fromEntries(
   ['repository', 'workflow', 'ref', 'commit', 'policy'].map((name) => [name, 'it belongs in "provenance"']),
 );
+
+export const readConfig = functionOptions<ReadConfigOptions>({ config: text });
 
 export const verifySignatures = functionOptions<SignatureFolderOptions>({ ...image, signatures: required(text) });
 

@@ -7,20 +7,21 @@ import { manifestTree, PARALLEL_TRANSFERS } from '../oci/copy.ts';
 import { resolveManifest } from '../oci/image.ts';
 import { describeManifest, type Manifest } from '../oci/manifest.ts';
 import { updateStore } from '../oci/open.ts';
-import { DEFAULT_TAG, locationOf } from '../oci/reference.ts';
+import { locationOf } from '../oci/reference.ts';
 import type { Store } from '../oci/store.ts';
 import type { GoodSignature } from '../trust/check.ts';
-import { attach } from '../trust/formats/attachment.ts';
-import { asProblem } from '../trust/formats/find.ts';
-import { compareOrder, type Order, requireNotOlder } from '../trust/order.ts';
+import { warnOfFirstBundle, warnOfSecondSigner } from '../trust/classic-clients.ts';
+import { attach, formatOf } from '../trust/formats/attachment.ts';
+import type { Order } from '../trust/order.ts';
 import { type VerifiedRelease, verifyRelease } from '../trust/release.ts';
-import { referenceOf } from '../trust/resolve.ts';
+import { referenceOf, withConfiguredFormat } from '../trust/resolve.ts';
 import {
   type CheckedManifest,
   type CheckedRepository,
   checkFolders,
   type SignatureFolderOptions,
 } from '../trust/verify-folders.ts';
+import { moveLatest } from './latest.ts';
 
 export interface PublishResult {
   /** Where `latest` now points, when one repository was published and a folder asked for that. */
@@ -56,31 +57,28 @@ async function verifyServed(store: Store, target: Target, { image, signers }: Ch
   });
 }
 
-/** The order of the release at `latest`. None when there is no release there that these signers vouch for. */
-async function currentOrder(store: Store, { image, signers }: CheckedRepository): Promise<Order | undefined> {
-  const current = await store.getManifest(DEFAULT_TAG);
-  const quiet = { ...image.context, onProgress: undefined };
-  const verifying = current && verifyRelease(store, current, { name: signers.name }, quiet, signers);
-  return verifying?.then(({ order }) => order).catch((error) => void asProblem(error));
+/** Where the image's table names one format, the other's signatures in the folders are not pushed. */
+function inFormat(checked: CheckedManifest, { image: { format } }: CheckedRepository): CheckedManifest {
+  if (!format) return checked;
+  const signatures = checked.signatures.filter((signature) => signature.format === format);
+  const lost = checked.signatures.find(({ signer }) => !signatures.some((kept) => kept.signer === signer));
+  if (lost) {
+    const problem = `sandseal.toml asks for the format "${format}", and ${lost.signer} signed ${checked.digest} only in the other`;
+    throw invalid('WRONG_FORMAT', problem, { hint: `Sign it again with --format ${format}.` });
+  }
+  const attachments = checked.attachments.filter(({ layer }) => formatOf(layer) === format);
+  return { ...checked, signatures, attachments };
 }
 
-async function moveLatest(store: Store, candidates: VerifiedRelease[], repository: CheckedRepository) {
-  const outranks = (a: VerifiedRelease, b: VerifiedRelease) => a === b || compareOrder(a.order, b.order) === 'newer';
-  const [newest, ...rivals] = candidates.filter((one) => candidates.every((other) => outranks(one, other)));
-  if (!newest || rivals.length > 0) {
-    throw invalid('BAD_LATEST', 'several images are marked LATEST, and none is the newest', {
-      hint: "Publish one release's folder.",
-    });
-  }
-  const hint = `The signatures are published, and ${DEFAULT_TAG} stays. To go back, sign it with a new sequence.`;
-  requireNotOlder(newest.digest, newest.order, await currentOrder(store, repository), hint);
-  step(repository.image.context, `Moving ${store.location}:${DEFAULT_TAG} to ${newest.digest}`);
-  await store.putManifest(newest.root, DEFAULT_TAG);
-  return newest.digest;
+function warnIfCosigned({ digest, signatures, ignored }: VerifiedRelease, context: Context): void {
+  const isClassicOnly = [...signatures, ...ignored].every(({ format }) => format === 'classic');
+  const hasSeveral = new Set(signatures.map(({ signer }) => signer)).size > 1 || ignored.length > 0;
+  if (isClassicOnly && hasSeveral) warnOfSecondSigner(digest, context);
 }
 
 function publishRepository(repository: CheckedRepository) {
-  const { image, manifests } = repository;
+  const { image } = repository;
+  const manifests = repository.manifests.map((checked) => inFormat(checked, repository));
   const reference = referenceOf(image);
   const each = <T, R>(items: T[], work: (item: T) => Promise<R>) => mapParallel(items, PARALLEL_TRANSFERS, work);
   return updateStore(reference, image.context, async (store) => {
@@ -91,10 +89,13 @@ function publishRepository(repository: CheckedRepository) {
       };
     });
     await requireWholeImages(store, targets);
+    const hasBundles = targets.some(({ signatures }) => signatures.some(({ format }) => format === 'bundle'));
+    if (hasBundles) await warnOfFirstBundle(store, 'bundle', image.context);
     step(image.context, `Pushing signatures to ${store.location}`);
     await each(targets, ({ manifest, attachments }) => attach(store, describeManifest(manifest), attachments));
     const served = await each(targets, (target) => verifyServed(store, target, repository));
     const candidates = served.filter((_release, i) => targets[i]?.latest);
+    for (const release of candidates) warnIfCosigned(release, image.context);
     const latest = candidates.length > 0 ? await moveLatest(store, candidates, repository) : undefined;
     const images = served.map(({ digest, order }) => ({ digest, order }));
     return { name: image.trust.name, location: locationOf(reference), images, latest };
@@ -106,6 +107,8 @@ export async function publishSignatures(
   options: SignatureFolderOptions,
   context: Context = {},
 ): Promise<PublishResult> {
-  const repositories = await mapParallel(await checkFolders(options, context), 1, publishRepository);
+  const repositories = await mapParallel(await checkFolders(options, context), 1, async (checked) =>
+    publishRepository({ ...checked, image: await withConfiguredFormat(checked.image, options.config) }),
+  );
   return { digest: repositories.length === 1 ? repositories[0]?.latest : undefined, repositories };
 }

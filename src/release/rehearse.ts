@@ -5,6 +5,7 @@ import type { ArchiveOptions } from '../build/lock-derive.ts';
 import { type Context, cacheDir } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { withScratchDir } from '../io/files.ts';
+import { checkOutputFolder } from '../io/output.ts';
 import { packageFile } from '../io/package-files.ts';
 import { mapParallel } from '../io/parallel.ts';
 import * as client from './rehearsal/client-steps.ts';
@@ -78,6 +79,7 @@ function rehearseOne(dir: string, options: RehearseOptions, context: Context): P
 /** Locks, builds twice, signs, publishes, installs and archives each image, with a key that is then thrown away. */
 export async function rehearse(options: RehearseOptions = {}, context: Context = {}): Promise<RehearseResult> {
   const dirs = options.dirs?.length ? await mapParallel(options.dirs, 1, imageFolder) : [packageFile('images/minimal')];
+  if (options.output !== undefined) await checkOutputFolder(options.output);
   const output = options.output === undefined ? undefined : resolve(options.output);
   refuseTwins(dirs);
   if (output) await requireRoomFor(dirs.map(aliasOf), output);

@@ -70,7 +70,7 @@ export function refuseIfStale(
       'STALE',
       `${nightly.reference} has the packages of ${nightly.date}, and latest those of ${latest.date}`,
       {
-        hint: 'Run the nightly again. To go back on purpose, use `sandseal sign --output` and `sandseal publish`.',
+        hint: 'Run the nightly again. To go back on purpose, use `sandseal sign --rollback --output` and `sandseal publish`.',
       },
     );
   }

@@ -5,7 +5,9 @@ import type { ProvenanceOptions } from '../trust/options.ts';
 import type { Provenance } from '../trust/provenance/verify.ts';
 import type { SignOptions } from '../trust/sign.ts';
 
-export interface ReleaseOptions extends Omit<SignOptions, 'latest'>, Pick<ArchiveOptions, 'mirrors' | 'keyring'> {
+export interface ReleaseOptions
+  extends Omit<SignOptions, 'latest' | 'rollback'>,
+    Pick<ArchiveOptions, 'mirrors' | 'keyring'> {
   /** The image's folder, at the commit to release. Nothing in it is written. */
   source: string;
   /** Its `commit` also chooses the nightly, when `image` has no tag or digest. Default then: the HEAD of `source`. */

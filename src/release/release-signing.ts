@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { cacheDir, warn } from '../io/context.ts';
 import { hasCode, invalid, messageOf } from '../io/errors.ts';
 import { withScratchDir } from '../io/files.ts';
+import { checkOutputFolder } from '../io/output.ts';
 import { getPublicKey } from '../trust/keys/open-key.ts';
 import { isTokenUri } from '../trust/keys/pkcs11-uri.ts';
 import { readKeyText } from '../trust/keys/public-key.ts';
@@ -21,6 +22,7 @@ export async function requireSigner(options: ReleaseOptions, { trust, context }:
       hint: 'Pass --yes, or --dry-run to only check.',
     });
   }
+  if (options.output !== undefined) await checkOutputFolder(options.output);
   if (expires !== undefined) expiryOf(expires, {});
   const trusted = namesSigners(trust) ? await loadSigners(trust, context) : undefined;
   if (sk || (key !== undefined && isTokenUri(key))) {

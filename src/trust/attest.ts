@@ -6,6 +6,7 @@ import { isRecord, parseJson } from '../io/json.ts';
 import { resolveManifest } from '../oci/image.ts';
 import { describeManifest } from '../oci/manifest.ts';
 import { updateStore } from '../oci/open.ts';
+import { warnOfFirstBundle } from './classic-clients.ts';
 import { attach } from './formats/attachment.ts';
 import { SIGN_PREDICATE } from './formats/bundle.ts';
 import { SLSA_TYPES } from './provenance/claims.ts';
@@ -34,7 +35,7 @@ export interface AttestOptions extends SigningOptions {
   image: string;
   /** The repository that the statement names. Default: the reference's own. */
   name?: string;
-  /** The path of `sandseal.toml`, from which only the name and the source are taken. */
+  /** The path of `sandseal.toml`, from which only the name, the source and the format are taken. */
   config?: string;
   /** The path of a JSON file, or the predicate itself. */
   predicate: string | Record<string, unknown>;
@@ -90,8 +91,10 @@ export async function attestImage(options: AttestOptions, given: Context = {}): 
   const [reference, { name }, context] = [referenceOf(image), image.trust, image.context];
   return updateStore(reference, context, async (store) => {
     const root = await resolveManifest(store, reference);
+    const format = options.format ?? image.format;
+    await warnOfFirstBundle(store, format, context);
     step(context, `Attesting ${name}@${root.digest}`);
-    const session = await openSigningSession(options, context);
+    const session = await openSigningSession({ ...options, format }, context);
     const attestations = await session.signStatement(makeStatement(name, root.digest, predicateType, predicate));
     await attach(store, describeManifest(root), attestations);
     return { name, digest: root.digest, predicateType, signer: session.signer.signer };

@@ -26,6 +26,10 @@ export interface GoodSignature {
   named: boolean;
   sequence?: number;
   expires?: string;
+  /** The image's creation time, as the signer saw it. */
+  created?: string;
+  /** For a signature that says that going back is meant: when it was made. */
+  rollback?: string;
   log?: VerifiedLogEntry;
 }
 
@@ -46,7 +50,7 @@ export function isName(signed: string, name: string): boolean {
   }
 }
 
-function requireClaim(claim: Claim, digest: Digest, { name, allowUnnamed }: Signers): void {
+function requireClaim(claim: Claim, digest: Digest, { name, allowUnnamed, countsExpired }: Signers): void {
   if (claim.digest !== digest) throw refused('WRONG_DIGEST', `it is for the image ${claim.digest}`);
   const other = claim.names.find((signed) => !isName(signed, name));
   if (other !== undefined) {
@@ -59,7 +63,7 @@ function requireClaim(claim: Claim, digest: Digest, { name, allowUnnamed }: Sign
       hint: `Have cosign 3 sign with -a sandseal.name=${name}. If the signer signs nothing else, pass --allow-unnamed.`,
     });
   }
-  if (claim.expires !== undefined && Date.parse(claim.expires) <= Date.now()) {
+  if (!countsExpired && claim.expires !== undefined && Date.parse(claim.expires) <= Date.now()) {
     throw refused('EXPIRED', `it expired at ${claim.expires}`, {
       hint: "Get a newer release, or have this one signed again. Also check this machine's clock.",
     });
@@ -76,7 +80,16 @@ export function describeSigner(signer: VerifiedSigner, { keys }: Pick<Signers, '
 export async function checkSignature(attachment: Attachment, digest: Digest, signers: Signers): Promise<GoodSignature> {
   const { signer, log, claim } = await authenticate(attachment, signers.policy);
   requireClaim(claim, digest, signers);
-  const { names, sequence, expires } = claim;
+  const { names, sequence, expires, created, rollback } = claim;
   const format = formatOf(attachment.layer);
-  return { format, ...describeSigner(signer, signers), named: names.length > 0, sequence, expires, log };
+  return {
+    format,
+    ...describeSigner(signer, signers),
+    named: names.length > 0,
+    sequence,
+    expires,
+    created,
+    rollback,
+    log,
+  };
 }

@@ -1,5 +1,3 @@
-import { refused } from '../io/errors.ts';
-
 /**
  * Where a release stands among those of its name: by signed sequence if it has one, else by log index, else nowhere.
  * A client's mark has the same form and holds the highest values that it has seen.
@@ -73,15 +71,4 @@ export function formatOrder({ sequence, logIndexes = {} }: Order): string {
   if (sequence !== undefined) return `sequence ${sequence}`;
   const places = Object.entries(logIndexes).map(([logId, index]) => `index ${index} of log ${logId.slice(0, 8)}`);
   return places.join(', ') || 'no sequence or log index';
-}
-
-/** Refuses a release that is older than the mark or cannot be compared with it. `what` names the release. */
-export function requireNotOlder(what: string, order: Order, mark: Order | undefined, hint?: string): void {
-  const standing = compareOrder(order, mark);
-  if (standing === 'newer' || standing === 'same') return;
-  const problem = standing === 'older' ? 'is older than' : 'cannot be shown to be newer than';
-  const message = `rollback refused: ${what} (${formatOrder(order)}) ${problem} the release already seen (${formatOrder(mark ?? {})})`;
-  throw refused('ROLLBACK', message, {
-    hint: hint ?? 'To go back on purpose, the publisher signs the old image again with a new sequence.',
-  });
 }

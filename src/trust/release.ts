@@ -34,6 +34,7 @@ declare const verified: unique symbol;
 export interface VerifiedRelease extends Readonly<Verdict> {
   readonly [verified]: true;
   readonly root: Manifest;
+  readonly threshold: number;
   readonly evidence: Evidence;
 }
 
@@ -72,7 +73,8 @@ async function requireProvenance(store: ReadableStore, root: Manifest, trust: Tr
 
 /** A bundle that only repeats a classic signature is not kept: a client would check it again before every document. */
 function worthKeeping(counted: Counted[]): Attachment[] {
-  const gist = ({ signer, sequence, expires }: GoodSignature) => JSON.stringify([signer, sequence, expires]);
+  const gist = ({ signer, sequence, expires, created, rollback }: GoodSignature) =>
+    JSON.stringify([signer, sequence, expires, created, rollback]);
   const classics = counted.map(({ signature }) => signature).filter(({ format }) => format === 'classic');
   const repeats = (bundle: GoodSignature) =>
     bundle.sequence !== undefined &&
@@ -109,5 +111,5 @@ export async function verifyRelease(
   const verdict = { name: signers.name, digest, ...quorum, signatures, ignored };
   reportDoubts(verdict, context);
   const evidence = evidenceOf(root, [...worthKeeping(counted), ...attestations]);
-  return { ...verdict, root, evidence } as VerifiedRelease;
+  return { ...verdict, root, threshold: signers.threshold, evidence } as VerifiedRelease;
 }

@@ -1,9 +1,10 @@
 // Merges what the caller says about an image with what sandseal.toml says.
 import { resolve } from 'node:path';
-import { type Context, debug, envOf } from '../io/context.ts';
-import { invalid } from '../io/errors.ts';
+import { type Context, debug, envOf, warn } from '../io/context.ts';
+import { invalid, messageOf } from '../io/errors.ts';
 import { locationOf, normalizeName, parseReference, type Reference, repositoryName } from '../oci/reference.ts';
 import { type Config, type ConfiguredImage, findConfig, isAlias } from './config.ts';
+import type { Format } from './formats/attachment.ts';
 import type { ImageOptions, ProvenanceOptions, Trust, TrustOptions } from './options.ts';
 
 export interface ResolvedImage {
@@ -12,6 +13,8 @@ export interface ResolvedImage {
   /** Where releases come from. Absent when only a name was given. */
   source?: Reference;
   trust: Trust;
+  /** The one format that its table asks signers to write. */
+  format?: Format;
   /** The caller's context with the file's `home` applied. Use it from here on. */
   context: Context;
 }
@@ -107,7 +110,8 @@ function resolveWith(config: Config | undefined, options: ImageOptions, context:
     );
   }
   if (entry) debug(context, `using [image.${entry.alias}] of ${config?.file}`);
-  return { alias: entry?.alias, source, trust: merge(entry, name, options), context: withHome(config, context) };
+  const trust = merge(entry, name, options);
+  return { alias: entry?.alias, source, trust, format: entry?.format, context: withHome(config, context) };
 }
 
 /** The one image that the options mean. It reads no key and opens no store. */
@@ -115,11 +119,24 @@ export async function resolveImage(options: ImageOptions, context: Context): Pro
   return resolveWith(await configFor(options, context), options, context);
 }
 
+/**
+ * Adds the format from a `sandseal.toml` in the working folder, where that file was passed over. A format turns no
+ * check off, so it holds for a caller who names the image and its signers too.
+ */
+export async function withConfiguredFormat(image: ResolvedImage, named: string | undefined): Promise<ResolvedImage> {
+  if (image.alias !== undefined) return image;
+  const config = await findConfig(named, { ...image.context, onProgress: undefined }).catch((error) => {
+    warn(image.context, `no format is taken from sandseal.toml: ${messageOf(error)}`);
+  });
+  const entry = config?.images.find(({ trust, format }) => format && trust.name === image.trust.name);
+  return { ...image, format: entry?.format };
+}
+
 /** For a signer, who needs only the place and the name. A file in the working folder cannot rename a registry's image. */
 export async function resolveToSign({ image, name, config }: ImageOptions, context: Context): Promise<ResolvedImage> {
   const options = { image, name };
   const hasName = namesImage(options) && (name ?? repositoryName(parseReference(image ?? ''))) !== undefined;
-  return resolveWith(await findConfig(config, context, hasName), options, context);
+  return withConfiguredFormat(resolveWith(await findConfig(config, context, hasName), options, context), config);
 }
 
 /** Like `resolveImage`, but every image of the file when the options choose none. */

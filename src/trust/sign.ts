@@ -2,20 +2,24 @@ import { mkdir } from 'node:fs/promises';
 import { type Context, step, warn } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { invalid } from '../io/errors.ts';
+import { checkOutputFolder } from '../io/output.ts';
 import { mapParallel } from '../io/parallel.ts';
 import { manifestTree, PARALLEL_TRANSFERS } from '../oci/copy.ts';
-import { resolveManifest } from '../oci/image.ts';
+import { type PlatformImage, resolveManifest } from '../oci/image.ts';
 import { describeManifest, type Manifest } from '../oci/manifest.ts';
 import { readStore, updateStore } from '../oci/open.ts';
 import type { ReadableStore } from '../oci/store.ts';
+import { hasOtherSigner, warnOfFirstBundle, warnOfSecondSigner } from './classic-clients.ts';
 import { type Attachment, attach } from './formats/attachment.ts';
-import { parseTime } from './formats/claim.ts';
+import { formatTime, parseTime } from './formats/claim.ts';
+import { dateOf, imagesToDate } from './image-date.ts';
 import { referenceOf, resolveToSign } from './resolve.ts';
 import { writeSignatureFolder } from './signature-folder.ts';
 import type { SigningOptions } from './signing/options.ts';
 import { openSigningSession } from './signing/session.ts';
 
 const SECONDS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
+const DAY_MS = 86_400_000;
 const YEAR = 365 * 86_400;
 
 export interface SignOptions extends SigningOptions {
@@ -23,12 +27,14 @@ export interface SignOptions extends SigningOptions {
   image: string;
   /** The repository that the signatures name. Default: the reference's own. */
   name?: string;
-  /** The path of `sandseal.toml`, from which only the name and the source are taken. */
+  /** The path of `sandseal.toml`, from which only the name, the source and the format are taken. */
   config?: string;
   /** The release's place in the order. Default: Unix time. */
   sequence?: number;
   /** A date, an RFC 3339 time, or a span such as `90d`. */
   expires?: string;
+  /** Say in the signed bytes that going back to this image is meant. Under a threshold, clients need that to go back. */
+  rollback?: boolean;
   /** Write signature folders here, and push nothing. */
   output?: string;
   /** With `output`: false leaves out the mark that lets `publish` move `latest`. */
@@ -68,7 +74,19 @@ export function expiryOf(text: string, context: Context): string {
     });
   }
   if (time <= Date.now()) warn(context, `the expiry ${text} has passed, so no client will accept this signature`);
-  return new Date(time).toISOString().replace('.000Z', 'Z');
+  return formatTime(time);
+}
+
+/** For an index, that of its newest platform. */
+function createdOf({ digest }: Manifest, images: PlatformImage[]): string | undefined {
+  const below = images.filter(({ parents, manifest }) => [...parents, manifest].some((one) => one.digest === digest));
+  const date = Math.max(0, ...below.map(dateOf));
+  return date === 0 ? undefined : formatTime(date);
+}
+
+function warnIfDatedAhead(created: string | undefined, context: Context): void {
+  if (created === undefined || Date.parse(created) <= Date.now() + DAY_MS) return;
+  warn(context, `the image is dated ${created}: under a threshold, clients that take it refuse every earlier date`);
 }
 
 /** Signs an index and every manifest below it. Nothing is attached or written until all are signed. */
@@ -78,15 +96,29 @@ export async function signImage(options: SignOptions, given: Context = {}): Prom
   const reference = referenceOf(image);
   const sequence = sequenceOf(options.sequence, context);
   const expires = options.expires === undefined ? undefined : expiryOf(options.expires, context);
+  const rollback = options.rollback ? formatTime(Math.floor(Date.now() / 1000) * 1000) : undefined;
+  const format = options.format ?? image.format;
 
   const signAll = async (store: ReadableStore) => {
     const root = await resolveManifest(store, reference);
     const tree = await manifestTree(store, root);
+    const images = await imagesToDate(store, root);
+    warnIfDatedAhead(createdOf(root, images), context);
+    await warnOfFirstBundle(store, format, context);
     step(context, `Signing ${trust.name}@${root.digest}`);
-    const session = await openSigningSession(options, context);
+    const session = await openSigningSession({ ...options, format }, context);
+    const { publicKey } = session.signer;
+    if (
+      format === 'classic' &&
+      publicKey &&
+      (await hasOtherSigner(store, root.digest, publicKey, context).catch(() => false))
+    ) {
+      warnOfSecondSigner(root.digest, context);
+    }
     const signatures: { manifest: Manifest; attachments: Attachment[] }[] = [];
     for (const manifest of tree) {
-      const claim = { digest: manifest.digest, names: [trust.name], sequence, expires };
+      const created = createdOf(manifest, images);
+      const claim = { digest: manifest.digest, names: [trust.name], sequence, expires, created, rollback };
       signatures.push({ manifest, attachments: await session.signClaim(claim) });
     }
     const signed = tree.map(({ digest }) => digest);
@@ -109,6 +141,7 @@ export async function signImage(options: SignOptions, given: Context = {}): Prom
       return result;
     });
   }
+  await checkOutputFolder(output);
   await mkdir(output, { recursive: true });
   const { signatures, result } = await readStore(reference, context, signAll);
   const folders = await mapParallel(signatures, 1, ({ manifest: { digest }, attachments }) => {

@@ -3,7 +3,14 @@ import { mkdir, readdir, rename } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { type Digest, Digester, hexOf, isDigest } from '../io/digest.ts';
 import { hasCode, invalid, refused } from '../io/errors.ts';
-import { readSmallFile, readTextFile, statIfExists, withScratchDir, writeFileAtomic } from '../io/files.ts';
+import {
+  lstatIfExists,
+  readSmallFile,
+  readTextFile,
+  statIfExists,
+  withScratchDir,
+  writeFileAtomic,
+} from '../io/files.ts';
 import { compareText } from '../io/text.ts';
 import { classicManifest } from '../oci/evidence-tags.ts';
 import { type Descriptor, describeBlob, isImage, parseManifest } from '../oci/manifest.ts';
@@ -43,7 +50,7 @@ export async function writeSignatureFolder(parent: string, folder: SignatureFold
     for (const [file, content] of filesOf(folder)) await writeFileAtomic(join(staged, file), content);
     for (let count = 1; ; count++) {
       const path = join(parent, `${hexOf(folder.digest)}${count > 1 ? `-${count}` : ''}`);
-      if (await statIfExists(path)) continue;
+      if (lstatIfExists(path)) continue;
       try {
         await rename(staged, path);
         return path;

@@ -17,6 +17,8 @@ export interface Signers {
   threshold: number;
   allowUnnamed: boolean;
   policy: SignaturePolicy;
+  /** Only for finding a release's place in the order, never for accepting it. */
+  countsExpired?: boolean;
 }
 
 async function distinctKeys(listed: string[], context: Context): Promise<PublicKey[]> {

@@ -4,8 +4,9 @@ import { createHash } from 'node:crypto';
 import type { Context } from '../io/context.ts';
 import { type Digest, hexOf, isDigest } from '../io/digest.ts';
 import { invalid, refused } from '../io/errors.ts';
-import { readSmallFile, statIfExists, streamFile } from '../io/files.ts';
+import { readSmallFile, statIfExists, streamInput } from '../io/files.ts';
 import { parseJson } from '../io/json.ts';
+import { namesStdin } from '../io/standard-streams.ts';
 import { decodeText } from '../io/text.ts';
 import { describeSigner } from './check.ts';
 import type { HashName } from './keys/hashes.ts';
@@ -59,12 +60,13 @@ async function readArtifact(artifact: string, algorithm: HashName): Promise<{ di
   if (!stats && isDigest(artifact)) {
     return { digest: artifact, message: { algorithm: 'sha256', hash: Buffer.from(hexOf(artifact), 'hex') } };
   }
-  if (!stats || stats.isDirectory())
+  if (!namesStdin(artifact) && (!stats || stats.isDirectory())) {
     throw invalid('FILE_NOT_FOUND', `${artifact} is neither a file nor a sha256: digest`);
+  }
   const hashes = { sha256: createHash('sha256'), [algorithm]: createHash(algorithm) };
   const kept: Uint8Array[] = [];
   let size = 0;
-  for await (const chunk of streamFile(artifact)) {
+  for await (const chunk of streamInput(artifact)) {
     for (const hash of Object.values(hashes)) hash.update(chunk);
     size += chunk.length;
     if (size <= MAX_KEPT_BYTES) kept.push(chunk);

@@ -33,7 +33,8 @@ export async function verifyImage(options: ImageOptions, given: Context = {}): P
   const reference = referenceOf(image);
   return readStore(reference, context, async (store) => {
     const root = await resolveManifest(store, reference);
-    const { root: _root, evidence: _evidence, ...verdict } = await verifyRelease(store, root, trust, context, signers);
+    const release = await verifyRelease(store, root, trust, context, signers);
+    const { root: _root, evidence: _evidence, threshold: _threshold, ...verdict } = release;
     return { ...verdict, blobsChecked: reference.kind === 'registry' ? 0 : await hashBlobs(store, root, context) };
   });
 }

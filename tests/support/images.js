@@ -22,11 +22,15 @@ export function tarOf(files) {
 }
 
 /** Puts one untagged image into a store. Each layer is what `tarOf` takes. */
-export async function putPlatformImage(store, { layers = [{ hello: 'world' }], platform, config, annotations } = {}) {
+export async function putPlatformImage(
+  store,
+  { layers = [{ hello: 'world' }], platform, config, created, annotations } = {},
+) {
   const tars = await Promise.all(layers.map(tarOf));
   const rootfs = { type: 'layers', diff_ids: tars.map((tar) => digestOf(tar)) };
   const configJson = JSON.stringify({
     ...(platform ? parsePlatform(platform) : hostPlatform()),
+    created,
     config: config ?? {},
     rootfs,
   });

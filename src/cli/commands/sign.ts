@@ -11,6 +11,7 @@ export function define(command: Command): void {
     .option('--name <name>', "the repository that the signatures name (default: the reference's own)")
     .option('--sequence <n>', "the release's place in the order (default: Unix time)", wholeNumber)
     .option('--expires <when>', 'a date, an RFC 3339 time, or a span such as 90d')
+    .option('--rollback', 'say in the signed bytes that going back to this image is meant')
     .option('-o, --output <dir>', 'write signature folders for `publish`, and push nothing')
     .option('--no-latest', 'with --output: do not let `publish` move latest to this image');
   addSigningFlags(command);
@@ -20,11 +21,12 @@ export function define(command: Command): void {
     'sign oci:out --name registry.example/acme/sandbox --key release.key --no-tlog',
   );
   action<[string], Omit<SignOptions, 'image'>>(command, async ({ args: [image], flags, context }) => {
-    const { name, config, sequence, expires, output, latest } = flags;
-    const options = { image, name, config, sequence, expires, output, latest, ...signingOptions(flags) };
+    const { name, config, sequence, expires, rollback, output, latest } = flags;
+    const options = { image, name, config, sequence, expires, rollback, output, latest, ...signingOptions(flags) };
     const result = await signImage(options, context);
     const details = [countOf(result.signed.length, 'manifest'), `sequence ${result.sequence}`];
     if (result.expires) details.push(`until ${result.expires}`);
+    if (rollback) details.push('as a rollback');
     const written = (result.folders ?? []).map((folder) => `  wrote ${folder}`);
     return {
       json: result,

@@ -6,7 +6,7 @@ import { upgradeImage } from '../../client/upgrade.ts';
 import type { Context } from '../../io/context.ts';
 import { invalid } from '../../io/errors.ts';
 import { withFileLock } from '../../io/file-lock.ts';
-import { readTextFile, statIfExists, unlessMissing, writeFileAtomic } from '../../io/files.ts';
+import { lstatIfExists, readTextFile, unlessMissing, writeFileAtomic } from '../../io/files.ts';
 import { isRecord } from '../../io/json.ts';
 import { MAX_TOML_BYTES, readTomlFile } from '../../io/toml.ts';
 import { clientAt } from './client-steps.ts';
@@ -34,7 +34,7 @@ export async function requireRoomFor(aliases: string[], output: string): Promise
   const tables = await earlierTables(output);
   for (const alias of aliases.filter((one) => !Object.hasOwn(tables, one))) {
     if (alias === HOME) throw invalid('USAGE', `--output needs the name ${HOME} for itself; rename the image's folder`);
-    if (await statIfExists(join(output, alias))) throw inTheWay(join(output, alias));
+    if (lstatIfExists(join(output, alias))) throw inTheWay(join(output, alias));
   }
 }
 

@@ -9,15 +9,33 @@ export interface Claim {
   sequence?: number | undefined;
   /** RFC 3339. */
   expires?: string | undefined;
+  /** The image's own creation time. Signing it also says that the signer knows the rule of dates in `succession.ts`. */
+  created?: string | undefined;
+  /** When the signer said that going back to this image is meant. */
+  rollback?: string | undefined;
 }
 
 const NAME = 'sandseal.name';
 const SEQUENCE = 'sandseal.sequence';
 const EXPIRES = 'sandseal.expires';
+const CREATED = 'sandseal.created';
+const ROLLBACK = 'sandseal.rollback';
 
 /** Values are strings, so that `cosign verify -a` can match them. */
-export function annotationsOf({ names, sequence, expires }: Claim): Record<string, string | undefined> {
-  return { [EXPIRES]: expires, [NAME]: names[0], [SEQUENCE]: sequence?.toString() };
+export function annotationsOf({
+  names,
+  sequence,
+  expires,
+  created,
+  rollback,
+}: Claim): Record<string, string | undefined> {
+  return {
+    [CREATED]: created,
+    [EXPIRES]: expires,
+    [NAME]: names[0],
+    [ROLLBACK]: rollback,
+    [SEQUENCE]: sequence?.toString(),
+  };
 }
 
 /** Milliseconds since 1970 for an RFC 3339 time. `Date.parse` alone takes "5", local times and 30 February. */
@@ -26,6 +44,8 @@ export function parseTime(text: string): number | undefined {
   if (!day || Number.isNaN(Date.parse(text)) || !new Date(day).toJSON()?.startsWith(day)) return undefined;
   return Date.parse(text);
 }
+
+export const formatTime = (time: number) => new Date(time).toISOString().replace('.000Z', 'Z');
 
 const malformed = (key: string, wanted: string) => refused('BAD_SIGNATURE', `its ${key} is not ${wanted}`);
 
@@ -36,13 +56,17 @@ function readSequence(value: unknown): number | undefined {
   throw malformed(SEQUENCE, `a whole number up to ${Number.MAX_SAFE_INTEGER}`);
 }
 
+function readTime(annotations: Record<string, unknown>, key: string): string | undefined {
+  const time = annotations[key];
+  if (time === undefined || (typeof time === 'string' && parseTime(time) !== undefined)) return time;
+  throw malformed(key, 'an RFC 3339 time');
+}
+
 /** `ownName` is the name in the format's own field. An annotation that cannot be read spoils the signature. */
 export function readClaim(digest: Digest, ownName: string | undefined, annotations: Record<string, unknown>): Claim {
-  const { [NAME]: name, [EXPIRES]: expires } = annotations;
+  const name = annotations[NAME];
   if (name !== undefined && typeof name !== 'string') throw malformed(NAME, 'text');
-  if (expires !== undefined && (typeof expires !== 'string' || parseTime(expires) === undefined)) {
-    throw malformed(EXPIRES, 'an RFC 3339 time');
-  }
+  const [expires, created, rollback] = [EXPIRES, CREATED, ROLLBACK].map((key) => readTime(annotations, key));
   const names = [ownName, name].filter((text) => text !== undefined);
-  return { digest, names, sequence: readSequence(annotations[SEQUENCE]), expires };
+  return { digest, names, sequence: readSequence(annotations[SEQUENCE]), expires, created, rollback };
 }
