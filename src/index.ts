@@ -48,9 +48,12 @@ export type { RehearsalStep } from './release/rehearsal/stopwatch.ts';
 export type { RehearsedImage, RehearseOptions, RehearseResult } from './release/rehearse.ts';
 export type { ReleaseOptions, ReleasePlan, ReleaseResult } from './release/release-options.ts';
 export type { ReproduceOptions, ReproduceResult } from './release/reproduce.ts';
+export type { ConvertedPage } from './sanitize/convert.ts';
+export type { Conversion, Converter, ConverterOptions, ConvertOptions } from './sanitize/converter.ts';
 export type { FieldTag, Metadata, MetadataField } from './sanitize/metadata.ts';
 export type { SanitizedDocument, SanitizeOptions, SanitizeResult } from './sanitize/sanitize.ts';
 export type { ScrubOptions, ScrubResult } from './sanitize/scrub.ts';
+export type { DocumentWarning } from './sanitize/warnings.ts';
 export type { AttestOptions, AttestResult } from './trust/attest.ts';
 export type { GoodSignature } from './trust/check.ts';
 export type { GeneratedKey, GenerateKeyOptions } from './trust/keys/generate.ts';
@@ -118,6 +121,7 @@ export const imageStatus = entry('imageStatus', () => import('./client/housekeep
 export const pruneImages = entry('pruneImages', () => import('./client/housekeeping.ts'), client);
 export const openSandbox = entry('openSandbox', () => import('./client/sandbox.ts'), client);
 export const sanitizeDocuments = entry('sanitizeDocuments', () => import('./sanitize/sanitize.ts'), sanitize);
+export const openConverter = entry('openConverter', () => import('./sanitize/converter.ts'), sanitize);
 export const scrubDocument = entry('scrubDocument', () => import('./sanitize/scrub.ts'), scrub);
 
 // Tools

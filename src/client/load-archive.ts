@@ -14,7 +14,7 @@ import type { InstallResult } from './results.ts';
 import { resolveTarget, type Target } from './target.ts';
 
 export interface LoadArchiveOptions extends ImageOptions {
-  /** A tar, plain or compressed with gzip, zstd or xz. */
+  /** A tar, plain or compressed with gzip, zstd, xz or bzip2. */
   file: string;
   /** Take a release that is older than one seen before. It must still be signed. */
   force?: boolean;

@@ -133,7 +133,8 @@ function withdrawnAfter(next: Contender, mark: Mark | undefined): Mark['withdraw
 /** The mark once `next` is installed. A release that was forced in against an objection lowers nothing. */
 export function markAfter(next: Contender, mark?: Mark): Mark {
   const order = raiseMark(mark?.order ?? {}, next.order);
-  if (mark && objectionTo(next, mark)) return { ...mark, order };
+  if (mark && objectionToOrder(next, mark)) return { ...mark, order };
+  if (mark && objectionToDate(next, mark)) return mark;
   return {
     order,
     image: next.image,
