@@ -1,12 +1,13 @@
-import { readFileSync } from 'node:fs';
+import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, describe, expect, test } from 'vitest';
-import { getPublicKey, listKeys, signImage, verifyImage } from '../../src/index.ts';
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { attestImage, getPublicKey, listKeys, signImage, verifyImage } from '../../src/index.ts';
 import { runOk, sandseal, sandsealOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
 import { peer } from '../support/peers.js';
 import { makeKey } from '../support/signing.js';
+import { startSigstore } from '../support/sigstore.js';
 import { SOFTHSM, startSoftHsm } from '../support/softhsm.js';
 
 const name = 'registry.example/acme/sandbox';
@@ -90,6 +91,54 @@ describe.skipIf(!peer('softhsm2-util') || !peer('pkcs11-tool'))('SoftHSM2, with 
     await expect(verify(makeKey().pub)).rejects.toMatchObject({ code: 'UNSIGNED' });
   });
 
+  describe('what will fail, fails before the PIN', async () => {
+    const sigstore = await startSigstore();
+    const [other, second] = [await startSigstore(), await sigstore.addLog({ version: 2 })];
+    afterAll(() => [sigstore.close(), other.close()]);
+    const [ecdsa, ed25519] = ['pkcs11:token=bob;id=%02', 'pkcs11:token=bob;id=%04'];
+    let prompts;
+    beforeEach(() => {
+      prompts = [];
+    });
+    const user = { env: { ...process.env, ...hsm.env }, askSecret: async (prompt) => prompts.push(prompt) && PIN };
+
+    test.each([
+      ['a log that is down', { rekorUrl: 'http://127.0.0.1:1' }, 'NETWORK'],
+      ['a server that is no log', { rekorUrl: sigstore.fulcioUrl }, 'HTTP_STATUS'],
+      ['a log that the root lacks', { rekorUrl: other.log.url }, 'BAD_WITNESS'],
+      ['a timestamp authority that is down', { timestampUrl: 'http://127.0.0.1:1' }, 'NETWORK'],
+      ['a timestamp authority that the root lacks', { timestampUrl: other.timestampUrl }, 'BAD_WITNESS'],
+      [
+        'Rekor v2 with no timestamp authority',
+        { rekorUrl: second.url, trustedRoot: other.trustedRoot },
+        'TIMESTAMP_NEEDED',
+      ],
+      ['Rekor v2 with the classic format', { rekorUrl: second.url, format: 'classic' }, 'USAGE'],
+      ['Rekor v2 with Ed25519', { rekorUrl: second.url, key: ed25519 }, 'BAD_KEY'],
+      ['Rekor v1 with Ed25519 in the classic format', { key: ed25519, format: 'classic' }, 'USAGE'],
+    ])('%s', async (_what, options, code) => {
+      const { image } = await newImage();
+      await expect(signImage({ image, name, key: ecdsa, ...sigstore.signing, ...options }, user)).rejects.toMatchObject(
+        { code },
+      );
+      expect(prompts).toEqual([]);
+    });
+
+    test('Ed25519 signs up to 1,024 bytes, and names the cause past them', async () => {
+      const { image } = await newImage();
+      const attest = (key, length) =>
+        attestImage({ image, name, key, tlog: false, type: 'urn:test', predicate: { text: 'x'.repeat(length) } }, user);
+      const error = await attest(ed25519, 2000).catch((thrown) => thrown);
+      expect(error).toMatchObject({ code: 'TOO_LARGE', exitCode: 2, message: expect.stringContaining('Ed25519') });
+      // The message gives the size, and the statement's length field has one digit fewer at the limit.
+      const fitting = 2000 - (Number(/this is (\d+)/.exec(error.message)[1]) - 1024) + 1;
+      await expect(attest(ed25519, fitting + 1)).rejects.toThrow('this is 1025');
+      expect(prompts).toEqual([]);
+      await attest(ed25519, fitting);
+      await attest(ecdsa, 2000);
+    });
+  });
+
   test('a certificate stands in for a missing public key, and one for another key spoils no image', async () => {
     const other = makeKey();
     const certificate = join(tempDir(), 'cert.der');
@@ -113,5 +162,51 @@ describe.skipIf(!peer('softhsm2-util') || !peer('pkcs11-tool'))('SoftHSM2, with 
     const { sign, verify } = await newImage();
     expect((await sign(['--key', key])).json.error.code).toBe('KEY_MISMATCH');
     await expect(verify(other.pub)).rejects.toMatchObject({ code: 'UNSIGNED' });
+  });
+});
+
+// No YubiKey is at hand. Yubico's module is really installed, and a script in front of pkcs11-tool puts one SoftHSM2
+// token in the place of each module. They show what the two modules' sources show of a key without a certificate.
+describe.skipIf(!['softhsm2-util', 'pkcs11-tool', 'yubico-piv-tool'].every(peer))('a PIV key that OpenSC hides', () => {
+  const [opensc, yubico] = [startSoftHsm(), startSoftHsm()];
+  const withModules = (yubicoConfig) => {
+    const script = `#!/bin/sh
+      export SOFTHSM2_CONF=${opensc.env.SOFTHSM2_CONF}
+      case "$2" in *ykcs11*) ${yubicoConfig ? `SOFTHSM2_CONF=${yubicoConfig}; shift 2` : `exec ${peer('pkcs11-tool')} "$@"`};; esac
+      exec ${peer('pkcs11-tool')} --module ${SOFTHSM} "$@"`;
+    const folder = tempDir({ 'pkcs11-tool': script });
+    chmodSync(join(folder, 'pkcs11-tool'), 0o755);
+    return { env: { ...process.env, PATH: `${folder}:${process.env.PATH}`, SANDSEAL_PIN: PIN } };
+  };
+  beforeAll(async () => {
+    await opensc.addToken('PIV_II', PIN, {});
+    const tool = await yubico.addToken('YubiKey PIV #123', PIN);
+    await tool(
+      '--keypairgen',
+      '--key-type',
+      'EC:prime256v1',
+      '--id',
+      '19',
+      '--label',
+      'Public key for PIV Attestation',
+    );
+  });
+
+  test("is listed, and signs, through Yubico's module", async () => {
+    const [context, image] = [withModules(yubico.env.SOFTHSM2_CONF), `oci:${tempDir()}`];
+    const keys = await listKeys({}, context);
+    expect(keys).toMatchObject([{ token: 'YubiKey PIV #123', uri: expect.stringContaining('ykcs11') }]);
+    await makeImage(image);
+    await signImage({ image, name, sk: true, tlog: false }, context);
+    expect((await verifyImage({ image, name, keys: [keys[0].pem], tlog: false })).signatures).toHaveLength(2);
+  });
+
+  test('is not called absent when the real module finds no reader', async () => {
+    expect(await listKeys({}, withModules())).toEqual([]);
+    await expect(getPublicKey({ sk: true }, withModules())).rejects.toMatchObject({
+      code: 'KEY_NOT_FOUND',
+      message: expect.stringContaining('may hold one'),
+      hint: expect.stringMatching(/ykcs11.*Leave the slot as it is/),
+    });
   });
 });

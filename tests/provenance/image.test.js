@@ -172,6 +172,7 @@ describe('provenance that is signed with a key', () => {
     [{ repository: undefined }, 'USAGE'],
     [{ ref: '' }, 'USAGE'],
     [{ policy: 'absent.cue' }, 'FILE_NOT_FOUND'],
+    [{ keys: [], certificateOidcIssuer: 'https://issuer.example' }, 'USAGE'],
   ])('%j gives %s', async (options, code) => {
     const { image } = await newImage();
     await attest(image);

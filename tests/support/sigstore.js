@@ -1,9 +1,11 @@
 // A Sigstore on loopback. Fulcio, its certificate log and the timestamp authority are @sigstore/mock's. The logs are
-// written here, because its own can neither choose an index nor turn a proposed entry into the form that Rekor keeps.
+// written here after Rekor's source, because its own take any proposal, cannot choose an index, and do not turn a
+// proposal into the form that Rekor keeps.
 
-import { createHash, sign } from 'node:crypto';
+import { createHash, createPublicKey, sign, verify } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { p256, p384, p521 } from '@noble/curves/nist.js';
 import { fulcioHandler, initializeCA, initializeCTLog, initializeTSA, tsaHandler } from '@sigstore/mock';
 import { sortedJson } from '../../src/io/json.ts';
 import { tempDir } from './files.js';
@@ -25,6 +27,40 @@ function describeLog(baseUrl, der) {
 function describeAuthority(uri, ...chain) {
   const certChain = { certificates: chain.map((der) => ({ rawBytes: base64(der) })) };
   return { subject: { organization: 'test', commonName: 'test' }, uri, certChain, validFor };
+}
+
+/** What `rekor-server` takes by default for a signed hash: each kind of key with one hash. */
+const ALLOWED_HASH = {
+  prime256v1: 'sha256',
+  secp384r1: 'sha384',
+  secp521r1: 'sha512',
+  2048: 'sha256',
+  3072: 'sha256',
+  4096: 'sha256',
+};
+const CURVES = { prime256v1: p256, secp384r1: p384, secp521r1: p521 };
+
+/** Rekor v1's reason to turn a proposal down. It checks an envelope with SHA-256, whatever the key. */
+function refusalV1({ spec }) {
+  const keyOf = (content) => createPublicKey(Buffer.from(content, 'base64'));
+  if (spec.proposedContent) {
+    const { payloadType: type, payload, signatures } = JSON.parse(spec.proposedContent.envelope);
+    const [key, bytes] = [keyOf(spec.proposedContent.verifiers[0]), Buffer.from(payload, 'base64')];
+    const signed = Buffer.concat([Buffer.from(`DSSEv1 ${type.length} ${type} ${bytes.length} `), bytes]);
+    const hash = key.asymmetricKeyType === 'ed25519' ? null : 'sha256';
+    return verify(hash, signed, key, Buffer.from(signatures[0].sig, 'base64'))
+      ? undefined
+      : 'could not verify envelope';
+  }
+  const key = keyOf(spec.signature.publicKey.content);
+  const { namedCurve, modulusLength } = key.asymmetricKeyDetails;
+  if (ALLOWED_HASH[namedCurve ?? modulusLength] !== spec.data.hash.algorithm) return 'entry algorithms are not allowed';
+  if (!namedCurve) return undefined;
+  const { x, y } = key.export({ format: 'jwk' });
+  const point = Buffer.concat([Buffer.of(4), Buffer.from(x, 'base64url'), Buffer.from(y, 'base64url')]);
+  const [signature, hash] = [Buffer.from(spec.signature.content, 'base64'), Buffer.from(spec.data.hash.value, 'hex')];
+  const isValid = CURVES[namedCurve].verify(signature, hash, point, { prehash: false, lowS: false, format: 'der' });
+  return isValid ? undefined : 'verifying signature';
 }
 
 function keptV1(proposal) {
@@ -96,9 +132,20 @@ async function startLog({ version = 1, nextIndex = 100 } = {}) {
     };
   };
   const server = await serve(async (request, response) => {
+    if (version === 1 && request.url === '/api/v1/log') {
+      const { rootHash, checkpoint } = proveLast('', 0, '127.0.0.1 - 1', pair);
+      return sendJson(response, 200, {
+        rootHash: rootHash.toString('hex'),
+        signedTreeHead: checkpoint,
+        treeID: '1',
+        treeSize: 1,
+      });
+    }
     if (await log.intercept?.(request, response)) return;
     if (request.method !== 'POST' || request.url !== `/api/v${version}/log/entries`) return sendJson(response, 404, {});
-    return sendJson(response, 201, log.answer(JSON.parse(request.body)));
+    const proposal = JSON.parse(request.body);
+    const message = version === 1 ? refusalV1(proposal) : !proposal.hashedRekordRequestV002 && 'invalid type';
+    return message ? sendJson(response, 400, { code: 400, message }) : sendJson(response, 201, log.answer(proposal));
   });
   const pem = pair.publicKey.export({ type: 'spki', format: 'pem' });
   const log = {
@@ -134,6 +181,9 @@ export async function startSigstore({ certificateLog = true } = {}) {
   const server = await serve(async (request, response) => {
     const answer = await handlers.find(({ path }) => path === request.url)?.fn(request.body.toString());
     if (!answer) return sendJson(response, 404, {});
+    const certified = request.url.endsWith('/signingCert') && JSON.parse(answer.response).signedCertificateEmbeddedSct;
+    // Fulcio has this form for every certificate that holds no proof of a log.
+    if (certified && !certificateLog) return sendJson(response, 200, { signedCertificateDetachedSct: certified });
     const body = typeof answer.response === 'string' ? answer.response : Buffer.from(base64(answer.response), 'base64');
     return response.writeHead(answer.statusCode, { 'content-type': answer.contentType ?? 'text/plain' }).end(body);
   });

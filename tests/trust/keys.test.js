@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -6,6 +6,7 @@ import { generateKey, getPublicKey, signImage, verifyImage } from '../../src/ind
 import { parseObjects, parseTokens } from '../../src/trust/keys/pkcs11-tool.ts';
 import { formatTokenUri, parseTokenUri } from '../../src/trust/keys/pkcs11-uri.ts';
 import { parsePublicKey, readPublicKey } from '../../src/trust/keys/public-key.ts';
+import { sandseal } from '../support/cli.js';
 import { tempDir, windowsVariants } from '../support/files.js';
 import { assertOnlyTypedErrors, fuzzOptions, mutationsOf } from '../support/fuzz.js';
 import { makeImage } from '../support/images.js';
@@ -27,6 +28,22 @@ describe('key generate', () => {
       code: 'WRONG_PASSWORD',
       exitCode: 2,
     });
+  });
+
+  test('refuses a dangling link before it asks for a password, and refuses standard output', async () => {
+    const cwd = tempDir();
+    symlinkSync('elsewhere', join(cwd, 'release.pub'));
+    await expect(generateKey({ output: join(cwd, 'release') })).rejects.toMatchObject({ code: 'KEY_EXISTS' });
+    const { code } = await sandseal(['key', 'generate', '--output', '-'], { cwd, ...withPassword('') });
+    expect([code, readdirSync(cwd)]).toEqual([2, ['release.pub']]);
+  });
+
+  test('reads ~ as the home folder, as every key path does', async () => {
+    const context = { env: { HOME: tempDir(), COSIGN_PASSWORD: '' } };
+    const { id, publicKey } = await generateKey({ output: '~/keys/release' }, context);
+    expect(publicKey).toBe(join(context.env.HOME, 'keys/release.pub'));
+    expect((await getPublicKey({ key: '~/keys/release.key' }, context)).id).toBe(id);
+    expect((await readPublicKey('~/keys/release.pub', context)).id).toBe(id);
   });
 
   test('writes nothing without a password, or when it is typed in two ways', async () => {

@@ -1,9 +1,11 @@
 import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { signImage, verifyImage } from '../../src/index.ts';
 import { verifyTimestamps } from '../../src/trust/sigstore/certificate.ts';
 import { readTrustedRoot } from '../../src/trust/sigstore/trusted-root.ts';
-import { tempDir } from '../support/files.js';
+import { tempDir, windowsVariants } from '../support/files.js';
 import { makeImage } from '../support/images.js';
 import { sendJson, serve } from '../support/server.js';
 import { logAgain, makeKey, signClaim } from '../support/signing.js';
@@ -30,6 +32,8 @@ async function newImage() {
   };
 }
 
+const rootOf = (instance) => JSON.parse(readFileSync(instance.trustedRoot, 'utf8'));
+const saved = (content) => join(tempDir({ root: content }), 'root');
 const formatsOf = ({ signatures }) => signatures.map(({ format }) => format);
 
 describe('Rekor v1', () => {
@@ -105,10 +109,35 @@ describe('Rekor v1', () => {
     expect((await verify()).signatures).toHaveLength(2);
   });
 
-  test('an Ed25519 key has only its bundle logged', async () => {
-    const { key, pub } = makeKey('ed25519');
+  test.each(['P-384', 'P-521'])('a key on %s has both formats logged', async (namedCurve) => {
+    const { key, pub } = makeKey('ec', { namedCurve });
+    const { sign, verify } = await newImage();
+    await sign({ key });
+    expect(formatsOf(await verify({ keys: [pub] }))).toEqual(['classic', 'bundle']);
+  });
+
+  test('a log that the trusted root lacks is noticed before anything is logged', async () => {
+    const other = await startSigstore();
+    const { sign } = await newImage();
+    await expect(sign({ rekorUrl: other.log.url })).rejects.toMatchObject({ code: 'BAD_WITNESS', exitCode: 3 });
+    expect(other.log.nextIndex).toBe(100);
+    other.close();
+  });
+
+  test('a server that is no log is named as that', async () => {
+    const { sign } = await newImage();
+    await expect(sign({ rekorUrl: sigstore.fulcioUrl })).rejects.toThrow(/is not a Rekor log/);
+  });
+
+  test.each([
+    ['ed25519', {}],
+    ['rsa', { modulusLength: 2056 }],
+  ])('an %s key %j has only its bundle logged, and Rekor v2 none', async (type, options) => {
+    const { key, pub } = makeKey(type, options);
     const { sign, verify, warnings } = await newImage();
     await expect(sign({ key, format: 'classic' })).rejects.toMatchObject({ exitCode: 2 });
+    const second = await sigstore.addLog({ version: 2 });
+    await expect(sign({ key, rekorUrl: second.url })).rejects.toMatchObject({ code: 'BAD_KEY' });
     await sign({ key });
     expect(warnings).toEqual([expect.stringContaining('only the bundle')]);
     expect(formatsOf(await verify({ keys: [pub] }))).toEqual(['bundle']);
@@ -132,6 +161,61 @@ describe('Rekor v2', () => {
     await expect(sign({ rekorUrl: log.url })).rejects.toMatchObject({ code: 'TIMESTAMP_NEEDED', exitCode: 2 });
     expect(log.nextIndex).toBe(100);
     other.close();
+  });
+});
+
+describe('a trusted root', () => {
+  test.each([1, 2])("may give a version %i log's checkpoint key four bytes", async (version) => {
+    const log = await sigstore.addLog({ version });
+    const withCheckpointKey = (hex) => {
+      const tlogs = [{ ...log.trusted, checkpointKeyId: { keyId: Buffer.from(hex, 'hex').toString('base64') } }];
+      return { trustedRoot: saved(JSON.stringify({ ...rootOf(sigstore), tlogs })) };
+    };
+    const { sign, verify } = await newImage();
+    const right = withCheckpointKey(log.id.slice(0, 8));
+    await sign({ ...right, rekorUrl: log.url, format: 'bundle' });
+    expect((await verify(right)).signatures).toMatchObject([{ log: { id: log.id } }]);
+    await expect(verify(withCheckpointKey('00000000'))).rejects.toMatchObject({ code: 'BAD_LOG_ENTRY' });
+  });
+
+  describe('in JSON Lines', async () => {
+    const unlogged = await startSigstore({ certificateLog: false });
+    afterAll(unlogged.close);
+    const asLines = (...roots) => roots.map((root) => `${JSON.stringify(root)}\n`).join('');
+    const keyless = { key: undefined, identityToken: identityToken({ sub: 'https://forge.example/ci' }) };
+    const identity = { keys: [], certificateIdentityRegexp: '.*', certificateOidcIssuer: GITHUB_ISSUER };
+
+    test('trusts the services of each line, however it was saved', async () => {
+      const text = asLines(rootOf(sigstore), rootOf(unlogged));
+      for (const instance of [sigstore, unlogged]) {
+        const { sign, verify } = await newImage();
+        await sign({ ...keyless, ...instance.signing });
+        for (const [, content] of [['plain', text], ...windowsVariants(text)]) {
+          expect((await verify({ ...identity, trustedRoot: saved(content) })).signatures).toHaveLength(2);
+        }
+      }
+    });
+
+    test("a line without a certificate log does not excuse another line's certificates", async () => {
+      const { sign, verify } = await newImage();
+      await sign({ ...keyless, ...unlogged.signing });
+      const { ctlogs } = rootOf(sigstore);
+      const trustedRoot = saved(asLines({ ...rootOf(unlogged), ctlogs }, { ...rootOf(sigstore), ctlogs: [] }));
+      await expect(verify({ ...identity, trustedRoot })).rejects.toMatchObject({ code: 'BAD_CERTIFICATE' });
+    });
+
+    test('a Rekor v2 log takes the timestamp authority of its own line', async () => {
+      const log = await sigstore.addLog({ version: 2 });
+      const { sign, verify } = await newImage();
+      await sign({ rekorUrl: log.url, trustedRoot: saved(asLines(rootOf(sigstore), rootOf(unlogged))) });
+      expect(formatsOf(await verify())).toEqual(['bundle']);
+    });
+
+    test('a bad line is named, and too many lines are refused', async () => {
+      const root = rootOf(sigstore);
+      await expect(readTrustedRoot(saved(`${asLines(root)}\n{}`))).rejects.toThrow(/line 3 of/);
+      await expect(readTrustedRoot(saved(asLines(...Array(17).fill(root))))).rejects.toThrow(/more than 16 roots/);
+    });
   });
 });
 
@@ -201,6 +285,17 @@ describe('keyless', () => {
     expect(actions.requests).toMatchObject([
       { url: '/t?v=1&audience=sigstore', headers: { authorization: 'Bearer s' } },
     ]);
+  });
+
+  test('a certificate without the proof that the root demands is noticed before anything is logged', async () => {
+    const own = await startSigstore({ certificateLog: false });
+    const trustedRoot = saved(JSON.stringify({ ...rootOf(own), ctlogs: rootOf(sigstore).ctlogs }));
+    const { sign } = await newImage();
+    await expect(sign({ ...as(ci), ...own.signing, trustedRoot })).rejects.toThrow(
+      /holds no proof that a log has seen it/,
+    );
+    expect(own.log.nextIndex).toBe(100);
+    own.close();
   });
 
   test('without a log it needs a timestamp', async () => {

@@ -1,9 +1,10 @@
 import { mkdir, open, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { type Context, envOf, warn } from '../../io/context.ts';
+import { type Context, envOf, expandHome, warn } from '../../io/context.ts';
 import type { Digest } from '../../io/digest.ts';
 import { hasCode, invalid } from '../../io/errors.ts';
-import { statIfExists } from '../../io/files.ts';
+import { explainDenial, lstatIfExists } from '../../io/files.ts';
+import { isStandardStream } from '../../io/standard-streams.ts';
 import { sealKey } from './cosign-key.ts';
 import { newPrivateKey, signerOf } from './signer.ts';
 
@@ -43,9 +44,10 @@ async function createFiles(files: { path: string; text: string; mode: number }[]
   const created: string[] = [];
   try {
     for (const { path, text, mode } of files) {
-      await mkdir(dirname(path), { recursive: true });
+      await mkdir(dirname(path), { recursive: true }).catch(explainDenial(path));
       const file = await open(path, 'wx', mode).catch((error) => {
-        throw hasCode(error, 'EEXIST') ? alreadyExists(path) : error;
+        if (hasCode(error, 'EEXIST')) throw alreadyExists(path);
+        return explainDenial(path)(error);
       });
       created.push(path);
       await file
@@ -64,8 +66,14 @@ export async function generateKey(options: GenerateKeyOptions, context: Context 
   if (/(^|[/\\])$/.test(options.output)) {
     throw invalid('BAD_PATH', `"${options.output}" is not a file name`, { hint: 'Use one such as keys/release.' });
   }
-  const paths = { privateKey: `${options.output}.key`, publicKey: `${options.output}.pub` };
-  for (const path of Object.values(paths)) if (await statIfExists(path)) throw alreadyExists(path);
+  if (isStandardStream(options.output)) {
+    throw invalid('BAD_PATH', 'a key pair is two files, so it cannot go to standard output', {
+      hint: 'Name a prefix, such as keys/release.',
+    });
+  }
+  const prefix = expandHome(options.output, context);
+  const paths = { privateKey: `${prefix}.key`, publicKey: `${prefix}.pub` };
+  for (const path of Object.values(paths)) if (lstatIfExists(path)) throw alreadyExists(path);
   const password = options.password ?? (await newPassword(context));
   const privateKey = newPrivateKey();
   const { id, pem } = signerOf(privateKey, paths.publicKey).publicKey;

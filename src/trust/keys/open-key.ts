@@ -7,7 +7,8 @@ import { parsePrivateKey } from './key-file.ts';
 import { isTokenUri } from './pkcs11-uri.ts';
 import { keyBlock, parsePublicKey, readKeyText } from './public-key.ts';
 import { type Signer, signerOf } from './signer.ts';
-import { findTokenKey, tokenSigner } from './token.ts';
+import { findTokenKey } from './token.ts';
+import { tokenSigner } from './token-signer.ts';
 
 export interface KeyOptions extends TokenOptions {
   /** A path, `env://VARIABLE`, PEM text or a `pkcs11:` URI. */

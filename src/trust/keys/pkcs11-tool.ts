@@ -41,14 +41,16 @@ export async function runTool(module: string | undefined, args: string[], option
   return runProgram(program, [...(module ? ['--module', module] : []), ...args], options, context);
 }
 
-export function toolFailure(what: string, stderr: string) {
+export const nameOf = ({ token, serial }: Token) => `"${token}" (serial ${serial})`;
+
+export function toolFailure(what: string, stderr: string, hint?: string) {
   const said = stderr
     .replace(/^(Aborting|Using) .*|^Aborting\./gm, '')
     .replace(/\s+/g, ' ')
     .trim()
     .slice(0, 300);
   return unavailable('TOKEN_FAILED', `cannot ${what}: ${said || 'pkcs11-tool failed'}`, {
-    hint: 'Check that the token is plugged in, and that no other program, such as gpg, holds it.',
+    hint: hint ?? 'Check that the token is plugged in, and that no other program, such as gpg, holds it.',
   });
 }
 

@@ -1,8 +1,9 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
-import { type Context, envOf } from '../../io/context.ts';
+import { type Context, envOf, expandHome } from '../../io/context.ts';
 import { type Digest, digestOf } from '../../io/digest.ts';
 import { invalid, messageOf } from '../../io/errors.ts';
 import { readTextFile } from '../../io/files.ts';
+import { pastedInArmour } from '../../io/pasted-in-code.ts';
 import { HASH_OF_CURVE } from './hashes.ts';
 
 const ENV_SCHEME = 'env://';
@@ -42,6 +43,8 @@ export const isKeyPath = (key: string) => !isPemText(key) && !key.startsWith(ENV
 
 /** The one PEM block of a key file, without indentation or the text around it. */
 export function keyBlock(text: string, label: string): { type: string; pem: string; body: Buffer } {
+  const pasted = pastedInArmour(text, { code: 'BAD_KEY', source: label }, true);
+  if (pasted) throw pasted;
   const blocks = [...text.matchAll(/-----BEGIN ([A-Z0-9 ]{0,40}KEY)-----((?:[^-]|-(?!-))*)-----END \1-----/g)];
   const [block] = blocks;
   if (!block) throw invalid('BAD_KEY', `${label} holds no key in PEM form`, { hint: 'Check that the file is whole.' });
@@ -72,7 +75,8 @@ export function parsePublicKey(text: string, label: string): PublicKey {
 /** The text of a key that is given as a path, as `env://VARIABLE` or as PEM, with a label that shows no secret. */
 export async function readKeyText(key: string, context: Context): Promise<{ text: string; label: string }> {
   if (isPemText(key)) return { text: key, label: 'an inline key' };
-  if (!key.startsWith(ENV_SCHEME)) return { text: await readTextFile(key, MAX_KEY_BYTES), label: key };
+  if (!key.startsWith(ENV_SCHEME))
+    return { text: await readTextFile(expandHome(key, context), MAX_KEY_BYTES), label: key };
   const text = envOf(context)[key.slice(ENV_SCHEME.length)];
   if (!text) throw invalid('BAD_KEY', `the variable that ${key} names is not set`);
   return { text, label: key };

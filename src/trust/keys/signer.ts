@@ -13,6 +13,8 @@ export interface Signer {
   publicKey: PublicKey;
   /** For a keyless signer: its certificate, then the issuers. */
   certificates?: X509Certificate[];
+  /** Throws if `sign` is sure to fail on this data. It asks for no PIN. */
+  requireSignable?(data: Uint8Array): void;
   /** Ed25519 ignores `hash`. ECDSA signatures are DER. */
   sign(data: Uint8Array, hash: string): Promise<Buffer>;
 }

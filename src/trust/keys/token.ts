@@ -1,33 +1,24 @@
-// Chooses one key among the plugged-in tokens, and signs with it.
-
-import { createHash } from 'node:crypto';
-import { type Context, envOf, step, warn } from '../../io/context.ts';
+// Finds the keys on the plugged-in tokens, and chooses one. Nothing here needs a PIN.
+import { type Context, debug, warn } from '../../io/context.ts';
 import type { Digest } from '../../io/digest.ts';
 import { hasCode, invalid, messageOf, unavailable } from '../../io/errors.ts';
-import { readTextFile } from '../../io/files.ts';
 import type { TokenOptions } from '../signing/options.ts';
-import { DIGEST_INFO } from './hashes.ts';
-import { findModule } from './pkcs11-module.ts';
-import {
-  listObjects,
-  listTokens,
-  readObjectKey,
-  runTool,
-  selectorOf,
-  type Token,
-  type TokenObject,
-  toolFailure,
-} from './pkcs11-tool.ts';
+import { findModules } from './pkcs11-module.ts';
+import { listObjects, listTokens, nameOf, readObjectKey, type Token, type TokenObject } from './pkcs11-tool.ts';
 import { formatTokenUri, parseTokenUri, type TokenUri } from './pkcs11-uri.ts';
 import { type PublicKey, toPublicKey } from './public-key.ts';
-import type { Signer } from './signer.ts';
 
 /** PIV's slot 9c, under the id that OpenSC and Yubico's module both give it. */
 const SIGNING_SLOT_ID = '02';
-const MAX_PIN_BYTES = 1024;
+/** Yubico's module lists the maker's own key under this label. It cannot sign anything of ours. */
+const ATTESTATION_KEY = 'Public key for PIV Attestation';
+const HIDDEN_KEY_HINT =
+  '`sandseal key list` prints the URI of each key that shows. OpenSC hides a PIV key that has no certificate, as ' +
+  "`cosign piv-tool` makes them, and Yubico's module (the package ykcs11) shows it. Leave the slot as it is: " +
+  'writing to it destroys a hidden key.';
 const TOKEN_ATTRIBUTES = ['token', 'serial', 'manufacturer', 'model', 'slot-id', 'slot-description'] as const;
 
-interface TokenKey {
+export interface TokenKey {
   token: Token;
   object: TokenObject;
   publicKey: PublicKey;
@@ -44,10 +35,8 @@ export interface ListedKey {
   pem: string;
 }
 
-const nameOf = ({ token, serial }: Token) => `"${token}" (serial ${serial})`;
-
-async function matchingTokens(options: TokenOptions, uri: TokenUri, context: Context) {
-  const all = await listTokens(await findModule(uri, options.module, context), context);
+async function matchingTokens(module: string | undefined, options: TokenOptions, uri: TokenUri, context: Context) {
+  const all = await listTokens(module, context);
   const matches = (token: Token) =>
     TOKEN_ATTRIBUTES.every((name) => uri[name] === undefined || uri[name] === token[name]) &&
     (options.token === undefined || [token.serial, token.token].includes(options.token));
@@ -59,8 +48,7 @@ async function publicKeyOf(token: Token, object: TokenObject, context: Context):
 }
 
 /** Never guesses: a PIN sent to the wrong token uses up one of its tries. */
-async function chooseToken(options: TokenOptions, uri: TokenUri, context: Context): Promise<Token> {
-  const { all, matching } = await matchingTokens(options, uri, context);
+function chooseToken({ all, matching }: { all: Token[]; matching: Token[] }): Token {
   const [token, ...others] = matching;
   if (token && others.length === 0) return token;
   if (token) {
@@ -72,9 +60,13 @@ async function chooseToken(options: TokenOptions, uri: TokenUri, context: Contex
   throw unavailable('TOKEN_NOT_FOUND', problem, { hint: 'Plug it in, or name its PKCS #11 library with --module.' });
 }
 
-export async function findTokenKey(options: TokenOptions & { key?: string }, context: Context): Promise<TokenKey> {
-  const uri = { ...(options.sk && { id: SIGNING_SLOT_ID }), ...parseTokenUri(options.key ?? 'pkcs11:') };
-  const token = await chooseToken(options, uri, context);
+async function keyThrough(
+  module: string | undefined,
+  options: TokenOptions,
+  uri: TokenUri,
+  context: Context,
+): Promise<TokenKey> {
+  const token = chooseToken(await matchingTokens(module, options, uri, context));
   const objects = await listObjects(token, context);
   // With an id, the label may be the private key's, which a token does not show before the PIN.
   const [object, ...others] = objects.filter(({ id, label }) =>
@@ -82,20 +74,33 @@ export async function findTokenKey(options: TokenOptions & { key?: string }, con
   );
   if (object && others.length === 0)
     return { token, object, uri, publicKey: await publicKeyOf(token, object, context) };
-  const problem = object
-    ? 'several keys that match'
-    : options.sk
-      ? 'no key in its signing slot'
-      : 'no key that matches';
-  throw invalid(object ? 'AMBIGUOUS_KEY' : 'KEY_NOT_FOUND', `the token ${nameOf(token)} has ${problem}`, {
-    hint: '`sandseal key list` prints the URI of each key.',
+  if (object) {
+    throw invalid('AMBIGUOUS_KEY', `the token ${nameOf(token)} has several keys that match`, {
+      hint: '`sandseal key list` prints the URI of each key.',
+    });
+  }
+  const missing = options.sk ? 'no key in its signing slot' : 'no key that matches';
+  throw invalid('KEY_NOT_FOUND', `the token ${nameOf(token)} shows ${missing}, though it may hold one`, {
+    hint: HIDDEN_KEY_HINT,
   });
 }
 
-/** The keys on all tokens. No PIN is needed. */
-export async function listKeys(options: Omit<TokenOptions, 'sk'> = {}, context: Context = {}): Promise<ListedKey[]> {
+export async function findTokenKey(options: TokenOptions & { key?: string }, context: Context): Promise<TokenKey> {
+  const uri = { ...(options.sk && { id: SIGNING_SLOT_ID }), ...parseTokenUri(options.key ?? 'pkcs11:') };
+  const { module, fallback } = await findModules(uri, options.module, context);
+  return keyThrough(module, options, uri, context).catch((error) => {
+    if (!fallback || !hasCode(error, 'TOKEN_NOT_FOUND', 'KEY_NOT_FOUND')) throw error;
+    return keyThrough(fallback, options, uri, context).catch((second) => {
+      if (!hasCode(second, 'TOKEN_NOT_FOUND', 'TOKEN_FAILED')) throw second;
+      debug(context, messageOf(second));
+      throw error;
+    });
+  });
+}
+
+async function listThrough(module: string | undefined, options: TokenOptions, context: Context): Promise<ListedKey[]> {
   const keys: ListedKey[] = [];
-  for (const token of (await matchingTokens(options, {}, context)).matching) {
+  for (const token of (await matchingTokens(module, options, {}, context)).matching) {
     for (const object of await listObjects(token, context)) {
       try {
         const { id, pem } = await publicKeyOf(token, object, context);
@@ -111,59 +116,15 @@ export async function listKeys(options: Omit<TokenOptions, 'sk'> = {}, context: 
   return keys;
 }
 
-const pinLocked = (token: Token) =>
-  invalid('PIN_LOCKED', `the PIN of ${nameOf(token)} is locked`, { hint: 'Unblock it with its PUK or officer PIN.' });
-
-async function readPin({ token, uri }: TokenKey, context: Context): Promise<string | undefined> {
-  if (token.flags.includes('user PIN locked')) throw pinLocked(token);
-  if (token.flags.includes('PIN pad present')) return undefined;
-  if (token.flags.includes('final user PIN try')) warn(context, `one more wrong PIN locks ${nameOf(token)}`);
-  if (uri['pin-value']) warn(context, 'other users can see a PIN in a URI; prefer SANDSEAL_PIN or pin-source');
-  const file = uri['pin-source']?.replace(/^file:(\/\/)?/, '');
-  const given = uri['pin-value'] ?? (file ? (await readTextFile(file, MAX_PIN_BYTES)).replace(/\n$/, '') : undefined);
-  const pin = given ?? (envOf(context).SANDSEAL_PIN || (await context.askSecret?.(`PIN for ${nameOf(token)}`)));
-  if (pin) return pin;
-  throw invalid('PIN_NEEDED', `the token ${nameOf(token)} needs a PIN`, {
-    hint: 'Use a terminal, or set SANDSEAL_PIN.',
+/** The keys on all tokens. No PIN is needed. */
+export async function listKeys(options: Omit<TokenOptions, 'sk'> = {}, context: Context = {}): Promise<ListedKey[]> {
+  const { module, fallback } = await findModules({}, options.module, context);
+  const keys = await listThrough(module, options, context);
+  if (!fallback) return keys;
+  const more = await listThrough(fallback, options, context).catch((error) => {
+    if (!hasCode(error, 'TOKEN_FAILED')) throw error;
+    debug(context, messageOf(error));
+    return [];
   });
-}
-
-function mechanismFor({ key }: PublicKey, data: Uint8Array, hash: string): [string[], Uint8Array] {
-  if (key.asymmetricKeyType === 'ed25519') return [['--mechanism', 'EDDSA'], data];
-  const digest = createHash(hash).update(data).digest();
-  // Every token can pad and sign; not every one can hash.
-  if (key.asymmetricKeyType === 'rsa')
-    return [['--mechanism', 'RSA-PKCS'], Buffer.from(DIGEST_INFO.sha256 + digest.toString('hex'), 'hex')];
-  return [['--mechanism', 'ECDSA', '--signature-format', 'openssl'], digest];
-}
-
-export async function tokenSigner(found: TokenKey, context: Context): Promise<Signer> {
-  const { token, object, publicKey } = found;
-  const pin = await readPin(found, context);
-  const login = ['--slot', token['slot-id'], '--login', ...(pin ? ['--pin', 'env:SANDSEAL_PIN'] : [])];
-  const signOnce = async (data: Uint8Array, hash: string) => {
-    const [mechanism, input] = mechanismFor(publicKey, data, hash);
-    step(context, `Signing with ${nameOf(token)}; touch it if it blinks`);
-    const args = [...login, '--sign', ...mechanism, ...selectorOf(object)];
-    const { status, stdout, stderr } = await runTool(
-      token.module,
-      args,
-      { input: [input], env: { SANDSEAL_PIN: pin } },
-      context,
-    );
-    if (status === 0) return stdout;
-    if (stderr.includes('CKR_PIN_LOCKED')) throw pinLocked(token);
-    if (!/CKR_PIN_(INCORRECT|INVALID|LEN_RANGE)/.test(stderr)) throw toolFailure(`sign with ${nameOf(token)}`, stderr);
-    throw invalid('WRONG_PIN', `the PIN for ${nameOf(token)} is wrong`, {
-      hint: 'It was tried once. A token locks after a few wrong tries, so check the PIN before you run this again.',
-    });
-  };
-  // Each signature waits for the one before and fails with it, so a wrong PIN reaches the token only once.
-  let last: Promise<unknown> = Promise.resolve();
-  const sign = (data: Uint8Array, hash: string) => {
-    const signing = last.then(() => signOnce(data, hash));
-    last = signing;
-    return signing;
-  };
-  return { publicKey, sign };
+  return [...keys, ...more.filter(({ id, label }) => label !== ATTESTATION_KEY && !keys.some((key) => key.id === id))];
 }

@@ -11,7 +11,7 @@ import { loadTrustedRoot } from '../sigstore/trusted-root.ts';
 import type { SignaturePolicy } from '../sigstore/verify.ts';
 import type { BuildClaims, SlsaVersion } from './claims.ts';
 import { expectedClaims, requireClaims } from './expected.ts';
-import { githubSigners } from './github.ts';
+import { GITHUB_ISSUER, githubSigners } from './github.ts';
 
 export interface ProvenanceRequirement extends ProvenanceOptions {
   /** The image repository that the statement's subject must name, if it names one. */
@@ -55,6 +55,11 @@ export async function loadRequirement(options: ProvenanceRequirement, context: C
   const keys = await Promise.all((options.keys ?? []).map((key) => readPublicKey(key, context)));
   const identity = identityCheck(options);
   const namesSigners = keys.length > 0 || identity !== undefined;
+  if (!namesSigners && (options.certificateOidcIssuer ?? GITHUB_ISSUER) !== GITHUB_ISSUER) {
+    throw invalid('USAGE', "an issuer other than GitHub's means nothing without an identity", {
+      hint: 'Add --certificate-identity or --certificate-identity-regexp.',
+    });
+  }
   const signers = {
     keys: keys.map(({ key }) => key),
     identity: namesSigners ? identity : githubSigners,

@@ -1,7 +1,7 @@
 // Keyless signing: a throwaway key, certified by Fulcio for the identity in a CI job's token.
 import { X509Certificate } from 'node:crypto';
 import * as v from 'valibot';
-import { type Context, envOf } from '../../io/context.ts';
+import { type Context, envOf, expandHome } from '../../io/context.ts';
 import { invalid, unavailable } from '../../io/errors.ts';
 import { readTextFile } from '../../io/files.ts';
 import { request } from '../../io/http/request.ts';
@@ -14,9 +14,21 @@ const PUBLIC_FULCIO = 'https://fulcio.sigstore.dev';
 const MAX_TOKEN_BYTES = 64 * 1024;
 
 const Claims = v.object({ sub: v.string(), email: v.optional(v.string()) });
-const Certified = v.object({
-  signedCertificateEmbeddedSct: v.object({ chain: v.object({ certificates: v.array(v.string()) }) }),
-});
+const Chained = v.object({ chain: v.object({ certificates: v.array(v.string()) }) });
+/**
+ * Fulcio uses the second form when it has no certificate log, or cannot put the log's proof into the certificate.
+ * Neither signature format has room for a proof that comes apart from it, so only the chain is kept.
+ */
+const Certified = v.union([
+  v.pipe(
+    v.object({ signedCertificateEmbeddedSct: Chained }),
+    v.transform((answer) => answer.signedCertificateEmbeddedSct),
+  ),
+  v.pipe(
+    v.object({ signedCertificateDetachedSct: Chained }),
+    v.transform((answer) => answer.signedCertificateDetachedSct),
+  ),
+]);
 
 /** Where the certificate will come from. Refuses when there is no way to get a token. */
 export function fulcioUrlOf({ identityToken, fulcioUrl = PUBLIC_FULCIO }: SigningOptions, context: Context): URL {
@@ -31,7 +43,10 @@ export function fulcioUrlOf({ identityToken, fulcioUrl = PUBLIC_FULCIO }: Signin
 
 async function identityToken(given: string | undefined, context: Context): Promise<string> {
   const env = envOf(context);
-  if (given) return (/^eyJ[\w-]*\./.test(given) ? given : await readTextFile(given, MAX_TOKEN_BYTES)).trim();
+  if (given)
+    return (
+      /^eyJ[\w-]*\./.test(given) ? given : await readTextFile(expandHome(given, context), MAX_TOKEN_BYTES)
+    ).trim();
   if (env.SIGSTORE_ID_TOKEN) return env.SIGSTORE_ID_TOKEN.trim();
   const url = serviceUrl(env.ACTIONS_ID_TOKEN_REQUEST_URL ?? '', 'ACTIONS_ID_TOKEN_REQUEST_URL');
   url.searchParams.set('audience', 'sigstore');
@@ -69,5 +84,5 @@ export async function keylessSigner(fulcio: URL, options: SigningOptions, contex
   };
   const body = { credentials: { oidcIdentityToken: token }, publicKeyRequest };
   const answer = await readAnswer(await postJson(below(fulcio, '/api/v2/signingCert'), body, context), Certified);
-  return { ...signer, certificates: readChain(answer.signedCertificateEmbeddedSct.chain.certificates, signer, fulcio) };
+  return { ...signer, certificates: readChain(answer.chain.certificates, signer, fulcio) };
 }

@@ -1,15 +1,18 @@
 // Writes to a transparency log. Version 1 signs a promise with a time; version 2 gives only a proof of inclusion.
-import { createHash } from 'node:crypto';
+import { createHash, type KeyObject } from 'node:crypto';
 import * as v from 'valibot';
 import type { Context } from '../../io/context.ts';
-import { invalid } from '../../io/errors.ts';
+import { unavailable } from '../../io/errors.ts';
 import { request } from '../../io/http/request.ts';
-import type { HttpResponse } from '../../io/http/response.ts';
+import { displayUrl, type HttpResponse, statusError } from '../../io/http/response.ts';
+import { pairedHash } from '../keys/hashes.ts';
 import type { Signer } from '../keys/signer.ts';
 import { below, postJson, readAnswer } from './service.ts';
 
 const NO_SUCH_API = [404, 405, 501];
+const BAD_PROPOSAL = [400, 422, 500];
 const ALREADY_LOGGED = 409;
+const RSA_SIZES = [2048, 3072, 4096];
 const CURVES: Record<string, string> = { prime256v1: 'P256', secp384r1: 'P384', secp521r1: 'P521' };
 
 export interface NewSignature {
@@ -30,7 +33,6 @@ export interface Logged {
 const base64 = (data: string | Buffer) => Buffer.from(data).toString('base64');
 const hexToBase64 = (hex: string) => base64(Buffer.from(hex, 'hex'));
 const hashOf = ({ hash, message }: NewSignature) => createHash(hash).update(message).digest();
-const isEd25519 = ({ publicKey }: Signer) => publicKey.key.asymmetricKeyType === 'ed25519';
 
 const EntryV1 = v.object({
   body: v.string(),
@@ -49,6 +51,7 @@ const EntryV1 = v.object({
   }),
 });
 const AnswerV1 = v.pipe(v.record(v.string(), v.unknown()), v.transform(Object.values), v.strictTuple([EntryV1]));
+const LogInfoV1 = v.object({ signedTreeHead: v.string() });
 const AnswerV2 = v.looseObject({ canonicalizedBody: v.string(), inclusionProof: v.looseObject({}) });
 
 function proposalV1(signed: NewSignature, signer: Signer) {
@@ -84,11 +87,6 @@ function fromV1({ verification, ...payload }: v.InferOutput<typeof EntryV1>, kin
 
 /** Version 2 knows one kind of entry. An envelope is logged by the hash of its pre-authentication encoding. */
 function proposalV2(signed: NewSignature, signer: Signer) {
-  if (isEd25519(signer)) {
-    throw invalid('BAD_KEY', 'Rekor v2 cannot log a plain Ed25519 signature', {
-      hint: 'Use an ECDSA or RSA key, or a Rekor v1 log.',
-    });
-  }
   const { key } = signer.publicKey;
   const { namedCurve = '', modulusLength } = key.asymmetricKeyDetails ?? {};
   const keyDetails = modulusLength
@@ -102,31 +100,65 @@ function proposalV2(signed: NewSignature, signer: Signer) {
   return { hashedRekordRequestV002: { digest: base64(hashOf(signed)), signature } };
 }
 
-/** One log. Its first answer tells which version it is. */
+/** Why neither version logs this key's signature over a hash, if that is so. Version 1 can still log an envelope. */
+export function whyNotByHash({ asymmetricKeyType, asymmetricKeyDetails }: KeyObject): string | undefined {
+  if (asymmetricKeyType === 'ed25519') return 'an Ed25519 key';
+  const bits = asymmetricKeyDetails?.modulusLength;
+  return bits === undefined || RSA_SIZES.includes(bits) ? undefined : `an RSA key of ${bits} bits`;
+}
+
+/** Version 2 has nothing to read at its own address, so it is known by how it turns down an empty proposal. */
+async function takesEntries(url: URL, version: 1 | 2, context: Context): Promise<boolean> {
+  const isFinal = ({ status }: HttpResponse) => BAD_PROPOSAL.includes(status);
+  const response = await postJson(below(url, `/api/v${version}/log/entries`), {}, context, { isFinal });
+  if (!response.ok && !isFinal(response) && !NO_SUCH_API.includes(response.status)) throw await statusError(response);
+  response.discard();
+  return !NO_SUCH_API.includes(response.status);
+}
+
 export class Rekor {
   readonly url: URL;
+  readonly version: 1 | 2;
+  /** For version 1: the first four bytes of the log's id, as its own checkpoint gives them. */
+  readonly keyHint: Buffer | undefined;
   readonly #context: Context;
-  #version: 1 | 2 | undefined;
 
-  constructor(url: URL, context: Context) {
+  private constructor(url: URL, version: 1 | 2, context: Context, keyHint?: Buffer) {
     this.url = url;
+    this.version = version;
+    this.keyHint = keyHint;
     this.#context = context;
   }
 
-  /** Undefined when the log is of version 2. Also for bare Ed25519 signatures, which a hash cannot stand in for. */
-  async logInV1(signed: NewSignature, signer: Signer): Promise<Logged | undefined> {
-    if (this.#version === 2 || (isEd25519(signer) && !signed.envelope)) return undefined;
-    const proposal = proposalV1(signed, signer);
-    const response = await postJson(below(this.url, '/api/v1/log/entries'), proposal, this.#context);
-    this.#version ??= NO_SUCH_API.includes(response.status) ? 2 : 1;
-    if (this.#version === 2) return void response.discard();
-    const [entry] = await readAnswer(await this.#orExisting(response), AnswerV1);
-    return fromV1(entry, proposal.kind);
+  /** Finds out that a log answers, and in which version. Nothing about the signer is sent. */
+  static async connect(url: URL, context: Context): Promise<Rekor> {
+    const response = await request({ url: below(url, '/api/v1/log') }, context);
+    if (response.ok) {
+      const signature = /^\u2014 \S+ (\S+)$/m.exec((await readAnswer(response, LogInfoV1)).signedTreeHead)?.[1];
+      return new Rekor(url, 1, context, signature ? Buffer.from(signature, 'base64').subarray(0, 4) : undefined);
+    }
+    response.discard();
+    for (const version of [1, 2] as const) {
+      if (await takesEntries(url, version, context)) return new Rekor(url, version, context);
+    }
+    throw unavailable('HTTP_STATUS', `${displayUrl(url)} is not a Rekor log of version 1 or 2`, {
+      hint: 'Check --rekor-url. It is the address of the server, without /api.',
+    });
   }
 
-  async logInV2(signed: NewSignature, signer: Signer): Promise<Logged> {
-    const url = below(this.url, '/api/v2/log/entries');
-    return { entry: await readAnswer(await postJson(url, proposalV2(signed, signer), this.#context), AnswerV2) };
+  /** The one hash that this log takes from the key. Version 1 checks an envelope with SHA-256, whatever the curve. */
+  hashFor(key: KeyObject, isEnvelope: boolean): string {
+    return this.version === 1 && isEnvelope ? 'sha256' : pairedHash(key);
+  }
+
+  async log(signed: NewSignature, signer: Signer): Promise<Logged> {
+    const url = below(this.url, `/api/v${this.version}/log/entries`);
+    if (this.version === 2) {
+      return { entry: await readAnswer(await postJson(url, proposalV2(signed, signer), this.#context), AnswerV2) };
+    }
+    const proposal = proposalV1(signed, signer);
+    const [entry] = await readAnswer(await this.#orExisting(await postJson(url, proposal, this.#context)), AnswerV1);
+    return fromV1(entry, proposal.kind);
   }
 
   /** A request that is repeated after a lost answer finds its own entry. */

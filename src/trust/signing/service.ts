@@ -2,7 +2,7 @@
 import * as v from 'valibot';
 import type { Context } from '../../io/context.ts';
 import { invalid, unavailable } from '../../io/errors.ts';
-import { request } from '../../io/http/request.ts';
+import { type HttpRequest, request } from '../../io/http/request.ts';
 import { displayUrl, type HttpResponse, readJson, statusError } from '../../io/http/response.ts';
 
 export const MAX_ANSWER_BYTES = 1024 * 1024;
@@ -21,9 +21,14 @@ export function below(base: URL, path: string): URL {
   return url;
 }
 
-export function postJson(url: URL, body: unknown, context: Context): Promise<HttpResponse> {
+export function postJson(
+  url: URL,
+  body: unknown,
+  context: Context,
+  more?: Pick<HttpRequest, 'isFinal'>,
+): Promise<HttpResponse> {
   const headers = { 'content-type': 'application/json' };
-  return request({ url, method: 'POST', headers, body: JSON.stringify(body) }, context);
+  return request({ url, method: 'POST', headers, body: JSON.stringify(body), ...more }, context);
 }
 
 export async function readAnswer<Schema extends v.GenericSchema>(response: HttpResponse, schema: Schema) {

@@ -17,10 +17,10 @@ import { loadTrustedRoot } from '../sigstore/trusted-root.ts';
 import { bundleAttachment, classicAttachment, envelopeOf } from './encode.ts';
 import { fulcioUrlOf, keylessSigner } from './keyless.ts';
 import type { SigningOptions } from './options.ts';
-import type { NewSignature } from './rekor.ts';
+import { type NewSignature, whyNotByHash } from './rekor.ts';
 import { selfCheck } from './self-check.ts';
 import { isPublicService } from './service.ts';
-import { requireConsent, Witnesses } from './witnesses.ts';
+import { connectWitnesses, requireConsent, type Witnesses, witnessUrls } from './witnesses.ts';
 
 interface Parts {
   signer: Signer;
@@ -47,10 +47,14 @@ export class SigningSession {
 
   /** The signatures of one image. Nothing is attached yet. */
   async signClaim(claim: Claim): Promise<Attachment[]> {
-    const { formats } = this.#parts;
-    // The bundle goes first, since logging it tells whether a timestamp is needed.
-    const bundles = formats.includes('bundle') ? await this.#signEnvelope(makeSignStatement(claim), ['bundle']) : [];
-    return formats.includes('classic') ? [await this.#signPayload(makePayload(claim)), ...bundles] : bundles;
+    const { formats, signer } = this.#parts;
+    const [payload, statement] = [makePayload(claim), makeSignStatement(claim)];
+    const [hasClassic, hasBundle] = [formats.includes('classic'), formats.includes('bundle')];
+    // Both formats are checked before either is signed, so that a refusal costs no PIN and no touch.
+    const isPayloadLogged = hasClassic && this.#canLogClassic(whyNotByHash(signer.publicKey.key));
+    if (hasClassic) signer.requireSignable?.(payload);
+    const bundles = hasBundle ? await this.#signEnvelope(statement, ['bundle']) : [];
+    return hasClassic ? [await this.#signPayload(payload, isPayloadLogged), ...bundles] : bundles;
   }
 
   /** The attestations for an in-toto statement. Both formats share one signature and one log entry. */
@@ -58,32 +62,37 @@ export class SigningSession {
     return this.#signEnvelope(Buffer.from(statement), this.#parts.formats);
   }
 
-  async #signPayload(payload: Buffer): Promise<Attachment> {
-    // podman and cosign 2 hash with SHA-256, whatever the key.
-    const signed = await this.#sign(payload, 'sha256');
-    const { signer, witnesses } = this.#parts;
-    const logged = await witnesses.log(signed, signer);
+  async #signPayload(payload: Buffer, isLogged: boolean): Promise<Attachment> {
+    const { signer, witnesses, check } = this.#parts;
+    const rekor = isLogged ? witnesses.rekor : undefined;
+    // podman and cosign 2 expect SHA-256 whatever the key, so only a log's demand changes it.
+    const signed = await this.#sign(payload, rekor?.hashFor(signer.publicKey.key, false) ?? 'sha256');
+    const logged = await rekor?.log(signed, signer);
     const proofs = { signer, logged, timestamp: await witnesses.stamp(signed.signature) };
     const own = { [CLASSIC_ANNOTATIONS.signature]: signed.signature.toString('base64') };
-    return this.#checkClassic(classicAttachment(PAYLOAD_TYPE, payload, own, proofs));
+    return check.attachment(classicAttachment(PAYLOAD_TYPE, payload, own, proofs), isLogged);
   }
 
   async #signEnvelope(payload: Buffer, formats: Format[]): Promise<Attachment[]> {
     const { signer, witnesses, check } = this.#parts;
     const { predicateType } = parseStatement({ payloadType: IN_TOTO_PAYLOAD_TYPE, payload });
-    const signed = await this.#sign(preAuthEncoding(IN_TOTO_PAYLOAD_TYPE, payload), pairedHash(signer.publicKey.key));
+    const isClassicLogged = formats.includes('classic') && this.#canLogClassic();
+    const hash = witnesses.rekor?.hashFor(signer.publicKey.key, true) ?? pairedHash(signer.publicKey.key);
+    const signed = await this.#sign(preAuthEncoding(IN_TOTO_PAYLOAD_TYPE, payload), hash);
     const dsse = envelopeOf(payload, signed.signature);
     const envelope = Buffer.from(JSON.stringify(dsse));
-    const logged = await witnesses.log({ ...signed, envelope }, signer);
+    const logged = await witnesses.rekor?.log({ ...signed, envelope }, signer);
     const attachments: Attachment[] = [];
     if (formats.includes('classic')) {
       const proofs = { signer, logged, timestamp: await witnesses.stamp(envelope) };
       const own = { [CLASSIC_ANNOTATIONS.signature]: '', predicateType };
-      attachments.push(await this.#checkClassic(classicAttachment(ENVELOPE_TYPE, envelope, own, proofs)));
+      attachments.push(
+        await check.attachment(classicAttachment(ENVELOPE_TYPE, envelope, own, proofs), isClassicLogged),
+      );
     }
     if (formats.includes('bundle')) {
       const proofs = { signer, logged, timestamp: await witnesses.stamp(signed.signature) };
-      attachments.push(await check(bundleAttachment(dsse, proofs), logged !== undefined));
+      attachments.push(await check.attachment(bundleAttachment(dsse, proofs), logged !== undefined));
     }
     return attachments;
   }
@@ -98,34 +107,47 @@ export class SigningSession {
     });
   }
 
-  #checkClassic(attachment: Attachment): Promise<Attachment> {
-    const { witnesses, formats, check, context } = this.#parts;
-    const isLogged = CLASSIC_ANNOTATIONS.logEntry in (attachment.layer.annotations ?? {});
-    if (witnesses.rekor && !isLogged) {
-      const problem = 'the classic format can hold a log entry neither from Rekor v2 nor for an Ed25519 key';
-      if (!formats.includes('bundle')) throw invalid('USAGE', problem, { hint: 'Drop --format, or pass --no-tlog.' });
-      if (!this.#warned) warn(context, `${problem}, so only the bundle is logged`);
-      this.#warned = true;
-    }
-    return check(attachment, isLogged);
+  /** Whether the classic form gets a log entry. Refuses when it cannot, and no bundle would have one in its place. */
+  #canLogClassic(unfitKey?: string): boolean {
+    const { witnesses, formats, context } = this.#parts;
+    if (!witnesses.rekor) return false;
+    const obstacle = witnesses.rekor.version === 2 ? 'from Rekor v2' : unfitKey && `for ${unfitKey}`;
+    if (!obstacle) return true;
+    const problem = `the classic format cannot hold a log entry ${obstacle}`;
+    if (!formats.includes('bundle')) throw invalid('USAGE', problem, { hint: 'Drop --format, or pass --no-tlog.' });
+    if (!this.#warned) warn(context, `${problem}, so only the bundle is logged`);
+    this.#warned = true;
+    return false;
   }
 }
 
+function requireLoggableKey({ publicKey }: Signer, { rekor }: Witnesses): void {
+  const unfitKey = rekor?.version === 2 && whyNotByHash(publicKey.key);
+  if (!unfitKey) return;
+  throw invalid('BAD_KEY', `Rekor v2 cannot log a signature by ${unfitKey}`, {
+    hint: 'Use a Rekor v1 log, an ECDSA key, or an RSA key of 2048, 3072 or 4096 bits.',
+  });
+}
+
+/** Tries every service. A token is not asked for its PIN before the first signature. */
 export async function openSigningSession(options: SigningOptions, context: Context): Promise<SigningSession> {
   const formats = FORMATS.filter((format) => format === (options.format ?? format));
   if (formats.length === 0) throw invalid('USAGE', `the format must be ${FORMATS.join(' or ')}`);
   const root = await loadTrustedRoot(options, context);
-  const witnesses = new Witnesses(options, root, context);
+  const urls = witnessUrls(options);
   const fulcio = options.key === undefined && !options.sk ? fulcioUrlOf(options, context) : undefined;
-  if (fulcio && !witnesses.rekor && !options.timestampUrl) {
+  if (fulcio && !urls.rekor && !urls.timestamp) {
     throw invalid('TIMESTAMP_NEEDED', 'a keyless signature cannot be verified without a log entry or a timestamp', {
       hint: 'Drop --no-tlog, or add --timestamp-url.',
     });
   }
-  const services = [fulcio, witnesses.rekor?.url];
+  const services = [fulcio, urls.rekor];
   await requireConsent(services, options.yes, context);
   const signer = await (fulcio ? keylessSigner(fulcio, options, context) : openKey(options, context));
+  const witnesses = await connectWitnesses(urls, root, context);
+  requireLoggableKey(signer, witnesses);
   const usesPrivate = options.timestampUrl !== undefined || services.some((url) => url && !isPublicService(url));
   const check = selfCheck(signer, root, usesPrivate && options.trustedRoot === undefined, context);
+  await check.services(witnesses);
   return new SigningSession({ signer, witnesses, formats, check, context });
 }

@@ -3,10 +3,9 @@ import { createHash } from 'node:crypto';
 import type { Context } from '../../io/context.ts';
 import { invalid, refused, unavailable } from '../../io/errors.ts';
 import { readBody, statusError } from '../../io/http/response.ts';
-import type { Signer } from '../keys/signer.ts';
 import type { TrustedRoot } from '../sigstore/trusted-root.ts';
 import type { SigningOptions } from './options.ts';
-import { type Logged, type NewSignature, Rekor } from './rekor.ts';
+import { Rekor } from './rekor.ts';
 import { below, isPublicService, MAX_ANSWER_BYTES, postJson, serviceUrl } from './service.ts';
 
 const PUBLIC_REKOR = 'https://rekor.sigstore.dev';
@@ -26,47 +25,48 @@ export async function requireConsent(services: (URL | undefined)[], yes: boolean
   if (!(await context.confirm(`${notice}. Go on?`))) throw refused('DECLINED', 'nothing was signed', { hint });
 }
 
-export class Witnesses {
-  readonly rekor: Rekor | undefined;
-  readonly #root: TrustedRoot;
-  readonly #context: Context;
-  #timestampUrl: URL | undefined;
+export interface WitnessUrls {
+  rekor?: URL;
+  timestamp?: URL;
+}
 
-  constructor({ tlog, rekorUrl = PUBLIC_REKOR, timestampUrl }: SigningOptions, root: TrustedRoot, context: Context) {
-    this.rekor = tlog === false ? undefined : new Rekor(serviceUrl(rekorUrl, '--rekor-url'), context);
-    this.#timestampUrl = timestampUrl === undefined ? undefined : serviceUrl(timestampUrl, '--timestamp-url');
-    this.#root = root;
-    this.#context = context;
-  }
+export function witnessUrls({ tlog, rekorUrl = PUBLIC_REKOR, timestampUrl }: SigningOptions): WitnessUrls {
+  return {
+    rekor: tlog === false ? undefined : serviceUrl(rekorUrl, '--rekor-url'),
+    timestamp: timestampUrl === undefined ? undefined : serviceUrl(timestampUrl, '--timestamp-url'),
+  };
+}
 
-  /** The classic format has no room for an entry of version 2, so only envelopes are logged there. */
-  async log(signed: NewSignature, signer: Signer): Promise<Logged | undefined> {
-    const logged = await this.rekor?.logInV1(signed, signer);
-    if (logged || !this.rekor || !signed.envelope) return logged;
-    this.#timestampUrl ??= this.#authorityOf(this.rekor.url);
-    return this.rekor.logInV2(signed, signer);
-  }
+/** Only from the root that lists the log: a private log must not fall through to the public authority. */
+function authorityOf(log: URL, root: TrustedRoot): URL {
+  const own = root.instances.find(({ tlogs }) =>
+    tlogs.some(({ baseURL }) => URL.parse(baseURL)?.origin === log.origin),
+  );
+  const now = new Date();
+  const current = own?.timestampAuthorities.findLast(({ validFor }) => validFor.start <= now && now <= validFor.end);
+  const url = URL.parse(current?.uri ?? '');
+  if (url) return url;
+  throw invalid('TIMESTAMP_NEEDED', `${log.host} is a Rekor v2 log, which needs a timestamp authority`, {
+    hint: 'Add --timestamp-url, or name a --trusted-root that lists both.',
+  });
+}
 
+export interface Witnesses {
+  rekor?: Rekor;
   /** An RFC 3161 response over `bytes`, in base64, when there is an authority to ask. */
-  async stamp(bytes: Buffer): Promise<string | undefined> {
-    const given = this.#timestampUrl;
-    if (!given) return undefined;
-    const url = given.pathname === '/' ? below(given, '/api/v1/timestamp') : given;
+  stamp(bytes: Buffer): Promise<string | undefined>;
+}
+
+export async function connectWitnesses(urls: WitnessUrls, root: TrustedRoot, context: Context): Promise<Witnesses> {
+  const rekor = urls.rekor && (await Rekor.connect(urls.rekor, context));
+  const authority = urls.timestamp ?? (rekor?.version === 2 ? authorityOf(rekor.url, root) : undefined);
+  const stamp = async (bytes: Buffer) => {
+    if (!authority) return undefined;
+    const url = authority.pathname === '/' ? below(authority, '/api/v1/timestamp') : authority;
     const artifactHash = createHash('sha256').update(bytes).digest('base64');
-    const response = await postJson(url, { artifactHash, hashAlgorithm: 'sha256', certificates: true }, this.#context);
+    const response = await postJson(url, { artifactHash, hashAlgorithm: 'sha256', certificates: true }, context);
     if (!response.ok) throw await statusError(response);
     return (await readBody(response, MAX_ANSWER_BYTES)).toString('base64');
-  }
-
-  /** Only from a root that lists the log: a private log must not fall through to the public authority. */
-  #authorityOf(log: URL): URL {
-    const { tlogs, timestampAuthorities } = this.#root;
-    const now = new Date();
-    const current = timestampAuthorities.findLast(({ validFor }) => validFor.start <= now && now <= validFor.end);
-    const url = tlogs.some(({ baseURL }) => URL.parse(baseURL)?.origin === log.origin) && URL.parse(current?.uri ?? '');
-    if (url) return url;
-    throw invalid('TIMESTAMP_NEEDED', `${log.host} is not a Rekor v1 log, and version 2 needs a timestamp authority`, {
-      hint: 'Check --rekor-url, or add --timestamp-url.',
-    });
-  }
+  };
+  return { rekor, stamp };
 }

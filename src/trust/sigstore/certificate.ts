@@ -31,7 +31,10 @@ class Timestamp extends RFC3161Timestamp {
 }
 
 /** The times at which trusted authorities saw the signature. One that does not verify refuses it. */
-export function verifyTimestamps({ timestamps, signature, envelopeBytes }: Signed, root: TrustedRoot): Date[] {
+export function verifyTimestamps(
+  { timestamps, signature, envelopeBytes }: Pick<Signed, 'timestamps' | 'signature' | 'envelopeBytes'>,
+  root: TrustedRoot,
+): Date[] {
   // cosign's classic attestations have the whole envelope stamped.
   const stamped = envelopeBytes ? Buffer.from(envelopeBytes) : signature;
   return refuseOnFailure('BAD_TIMESTAMP', 'the signed timestamp does not verify', () => {
@@ -58,11 +61,11 @@ function claimsOf(certificate: X509Certificate): CertificateClaims {
   };
 }
 
-/** Checks the chain at each of `times`, and that a certificate transparency log has seen the certificate. */
+/** Checks the chain at each of `times`, and that a certificate log has seen the certificate if its issuer has one. */
 export function verifySigningCertificate(
   der: Buffer,
   times: Date[],
-  { root, tlog }: { root: TrustedRoot; tlog: boolean },
+  root: TrustedRoot,
 ): { key: KeyObject; signer: VerifiedSigner & { kind: 'identity' } } {
   if (times.length === 0) {
     throw refused('NO_TRUSTED_TIME', 'nothing shows that the signature was made while its certificate was valid', {
@@ -71,18 +74,25 @@ export function verifySigningCertificate(
   }
   return refuseOnFailure('BAD_CERTIFICATE', `the certificate does not verify against ${root.file}`, () => {
     const certificate = X509Certificate.parse(Buffer.from(der));
-    const { scts, signer } = verifyCertificate(certificate, times, {
-      certificateAuthorities: root.certificateAuthorities.map(withParsedChain),
-      ctlogs: root.ctlogs,
-      tlogs: [],
-      timestampAuthorities: [],
-      publicKey: () => {
-        throw new Error('a certificate brings its own key');
-      },
-    });
-    // A private Sigstore, such as GitHub's for private repositories, may run no log of either kind.
-    const runsNoLogs = !tlog && root.ctlogs.length === 0;
-    if (scts.length === 0 && !runsNoLogs) throw new Error('no certificate transparency log has seen it');
+    const verifyUnder = (authorities: TrustedAuthority[]) =>
+      verifyCertificate(certificate, times, {
+        certificateAuthorities: authorities.map(withParsedChain),
+        ctlogs: root.ctlogs,
+        tlogs: [],
+        timestampAuthorities: [],
+        publicKey: () => {
+          throw new Error('a certificate brings its own key');
+        },
+      });
+    const { scts, signer } = verifyUnder(root.certificateAuthorities);
+    if (scts.length === 0) {
+      // A private Sigstore, such as GitHub's for private repositories, may run no certificate log.
+      try {
+        verifyUnder(root.certificateAuthorities.filter(({ hasCertificateLog }) => !hasCertificateLog));
+      } catch {
+        throw new Error('it holds no proof that a log has seen it, so no certificate transparency log vouches for it');
+      }
+    }
     const identity = signer.identity?.subjectAlternativeName;
     const issuer = signer.identity?.extensions?.issuer;
     if (!identity || !issuer) throw new Error('it names no identity or no issuer');

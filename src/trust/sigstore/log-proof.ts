@@ -15,7 +15,7 @@ export function verifyProof(entry: LogEntry, proof: NonNullable<LogEntry['proof'
   };
   // sigstore-js looks for the checkpoint's signer in the log's URL. A Rekor v1 server signs under a host name of its
   // own choosing and is known by its key alone, so there any name in the checkpoint will do.
-  const signer = entry.promise ? { ...log, baseURL: proof.checkpoint } : log;
+  const signer = { ...log, logID: log.checkpointKeyID, baseURL: entry.promise ? proof.checkpoint : log.baseURL };
   refuseOnFailure('BAD_LOG_ENTRY', "the log entry's inclusion proof does not verify", () => {
     const checkpoint = verifyCheckpoint(withProof, [signer]);
     if (!checkpoint.logHash.equals(proof.rootHash) || checkpoint.logSize !== BigInt(proof.treeSize)) {

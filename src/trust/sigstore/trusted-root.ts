@@ -4,12 +4,15 @@ import { type Context, envOf } from '../../io/context.ts';
 import { invalid } from '../../io/errors.ts';
 import { readTextFile } from '../../io/files.ts';
 import { parseJson } from '../../io/json.ts';
+import { blamingPasted } from '../../io/pasted.ts';
+import { pastedInArmour, pastedInStrings } from '../../io/pasted-in-code.ts';
 import { validate } from '../../io/validate.ts';
 import { Base64, listOf, Time } from './protobuf-json.ts';
 import { currentRootSource } from './root-source.ts';
 
 export const MAX_TRUSTED_ROOT_BYTES = 1024 * 1024;
 const MAX_SERVICES = 256;
+const MAX_INSTANCES = 16;
 const ALWAYS = { start: new Date(0), end: new Date(8.64e15) };
 
 export interface Validity {
@@ -19,7 +22,10 @@ export interface Validity {
 
 export interface TrustedLog {
   baseURL: string;
+  /** The id that the log's entries carry. */
   logID: Buffer;
+  /** Its first four bytes name the key in the signatures of the log's checkpoints. */
+  checkpointKeyID: Buffer;
   publicKey: KeyObject;
   validFor: Validity;
 }
@@ -31,13 +37,23 @@ export interface TrustedAuthority {
   validFor: Validity;
 }
 
-/** The Sigstore services whose word is taken. */
-export interface TrustedRoot {
-  file: string;
+export interface CertificateAuthority extends TrustedAuthority {
+  /** False where its own root lists no certificate log, so that its certificates cannot show that one saw them. */
+  hasCertificateLog: boolean;
+}
+
+/** The services of one Sigstore installation. */
+interface Instance {
   tlogs: TrustedLog[];
   ctlogs: TrustedLog[];
-  certificateAuthorities: TrustedAuthority[];
+  certificateAuthorities: CertificateAuthority[];
   timestampAuthorities: TrustedAuthority[];
+}
+
+/** The Sigstore services whose word is taken. The lists hold those of every instance in the file. */
+export interface TrustedRoot extends Instance {
+  file: string;
+  instances: Instance[];
 }
 
 const Period = v.nullish(v.object({ start: v.nullish(Time), end: v.nullish(Time) }), {});
@@ -85,7 +101,8 @@ function toLogs(logs: v.InferOutput<typeof Log>[], file: string): TrustedLog[] {
     .filter((log) => log.publicKey.validFor.start)
     .map(({ baseUrl, logId, checkpointKeyId, publicKey: { rawBytes, keyDetails, validFor } }) => ({
       baseURL: baseUrl,
-      logID: (checkpointKeyId ?? logId).keyId,
+      logID: logId.keyId,
+      checkpointKeyID: (checkpointKeyId ?? logId).keyId,
       publicKey: logKey(
         { key: rawBytes, format: 'der', type: keyDetails.startsWith('PKCS1') ? 'pkcs1' : 'spki' },
         file,
@@ -98,14 +115,40 @@ function toAuthority({ uri, certChain, validFor }: v.InferOutput<typeof Authorit
   return { uri, certificates: certChain.certificates.map(({ rawBytes }) => rawBytes), validFor: toValidity(validFor) };
 }
 
-export function parseTrustedRoot(text: string, file: string): TrustedRoot {
+function parseInstance(text: string, file: string): Instance {
   const root = validate(RootSchema, parseJson(text, file), file);
+  const hasCertificateLog = root.ctlogs.length > 0;
   return {
-    file,
     tlogs: toLogs(root.tlogs, file),
     ctlogs: toLogs(root.ctlogs, file),
-    certificateAuthorities: root.certificateAuthorities.map(toAuthority),
+    certificateAuthorities: root.certificateAuthorities.map((one) => ({ ...toAuthority(one), hasCertificateLog })),
     timestampAuthorities: root.timestampAuthorities.map(toAuthority),
+  };
+}
+
+/** A file holds one root, or one on each line, as `gh attestation trusted-root` writes them. */
+function parseInstances(text: string, file: string): Instance[] {
+  const lines = text.split('\n').flatMap((line, index) => (line.trim() ? { line: line.trim(), index } : []));
+  const isJsonLines = lines.length > 1 && /^\{.*\}$/s.test(lines[0]?.line ?? '') && lines[1]?.line.startsWith('{');
+  if (!isJsonLines) return [parseInstance(text, file)];
+  if (lines.length > MAX_INSTANCES) throw invalid('BAD_TRUSTED_ROOT', `${file} holds more than ${MAX_INSTANCES} roots`);
+  // The line feeds in front keep the line numbers in a parser's message true.
+  return lines.map(({ line, index }) =>
+    parseInstance('\n'.repeat(index) + line, `the root on line ${index + 1} of ${file}`),
+  );
+}
+
+export function parseTrustedRoot(text: string, file: string): TrustedRoot {
+  const pasted = pastedInStrings(text, 'json', { code: 'BAD_TRUSTED_ROOT', source: file });
+  if (pasted) throw pasted;
+  const instances = parseInstances(text, file);
+  return {
+    file,
+    instances,
+    tlogs: instances.flatMap(({ tlogs }) => tlogs),
+    ctlogs: instances.flatMap(({ ctlogs }) => ctlogs),
+    certificateAuthorities: instances.flatMap(({ certificateAuthorities }) => certificateAuthorities),
+    timestampAuthorities: instances.flatMap(({ timestampAuthorities }) => timestampAuthorities),
   };
 }
 
@@ -114,9 +157,13 @@ export async function readTrustedRoot(file: string): Promise<TrustedRoot> {
 }
 
 async function readRekorKey(file: string): Promise<TrustedLog> {
-  const publicKey = logKey(await readTextFile(file, MAX_TRUSTED_ROOT_BYTES), `${file} (SIGSTORE_REKOR_PUBLIC_KEY)`);
-  const der = publicKey.export({ type: 'spki', format: 'der' });
-  return { baseURL: '', logID: createHash('sha256').update(der).digest(), publicKey, validFor: ALWAYS };
+  const [text, source] = [await readTextFile(file, MAX_TRUSTED_ROOT_BYTES), `${file} (SIGSTORE_REKOR_PUBLIC_KEY)`];
+  const pasted = pastedInArmour(text, { code: 'BAD_TRUSTED_ROOT', source });
+  const publicKey = blamingPasted(pasted, () => logKey(text, source));
+  const logID = createHash('sha256')
+    .update(publicKey.export({ type: 'spki', format: 'der' }))
+    .digest();
+  return { baseURL: '', logID, checkpointKeyID: logID, publicKey, validFor: ALWAYS };
 }
 
 /**

@@ -73,7 +73,7 @@ async function verifyWitnesses(
 
 async function verifyKeyless(signed: Signed, certificate: Buffer, policy: SignaturePolicy, identity: IdentityCheck) {
   const { entries, times } = await verifyWitnesses(signed, certificate, policy);
-  const { key, signer } = (await import('./certificate.ts')).verifySigningCertificate(certificate, times, policy);
+  const { key, signer } = (await import('./certificate.ts')).verifySigningCertificate(certificate, times, policy.root);
   if (!(await findKey(signed, [key]))) throw refused('BAD_SIGNATURE', 'the signature does not match its certificate');
   identity(signer);
   return { signer, log: entries[0] };

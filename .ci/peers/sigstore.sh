@@ -1,0 +1,1 @@
+from_debian ykcs11 yubico-piv-tool
