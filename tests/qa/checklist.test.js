@@ -95,6 +95,7 @@ test.each([
   ...['-[ ] it’s', '- [] B', '- [ ]B', '- [  ] B', '- [ ]', '[ ] B', '• [ ] B', '☐ B', '- ［ ］ B', '- [✓] B']
     .concat('\\- \\[ \\] B', '## [ ] B', 'a) [ ] B', '| [ ] | B |', '- **[ ]** B', '<input type="checkbox"> B')
     .map((line) => [line, `line 3 ${LOST}`]),
+  ['\x1b[32m- [ ] B\x1b[0m', `line 3 ${LOST}`],
   ['Then:\n2. [ ] B', `line 4 ${LOST}`],
   ['Then:\n\n    - [ ] B', `line 5 ${LOST}`],
   ['<details>\n- [ ] B\n</details>', `line 4 ${LOST}`],

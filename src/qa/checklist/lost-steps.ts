@@ -1,8 +1,9 @@
 // Markdown has no syntax errors: a step that is typed slightly wrong is just prose, and a run would pass without it.
 // So each line that looks like a step must turn out to be one, or be plainly an example or a comment.
+import { stripVTControlCharacters } from 'node:util';
 import type { MarkedToken, Token } from 'marked';
 import { invalid, type SandsealError } from '../../io/errors.ts';
-import { INVISIBLE_CHARACTER, ODD_DASH, PASTED, pastedError, withoutPasted } from '../../io/pasted.ts';
+import { ODD_DASH, PASTED, pastedError, withoutPasted } from '../../io/pasted.ts';
 
 const CODE = 'BAD_CHECKLIST';
 
@@ -13,7 +14,8 @@ const FENCE = /^[\s>]*(`{3,}(?!.*`)|~{3,})(.*)/;
 const MARK = /\uffff(\d+)\uffff/g;
 
 function looksLikeStep(line: string): boolean {
-  const plain = line.replace(new RegExp(INVISIBLE_CHARACTER, 'g'), '').replace(new RegExp(ODD_DASH, 'g'), '-');
+  const visible = stripVTControlCharacters(line).replace(/[\p{Cc}\p{Cf}]/gu, '');
+  const plain = visible.replace(new RegExp(ODD_DASH, 'g'), '-');
   const text = plain.normalize('NFKC').trim();
   return text !== '[]' && BOX.test(text.replace(LEAD, ''));
 }
@@ -55,7 +57,7 @@ function lostStep(lines: string[], row: number, source: string): SandsealError {
   const isInTitle = /[\]☐].*\p{L}/u.test(line.slice(0, column)) && !/[\u2028\u2029]/.test(line);
   if (column >= 0 && !isInTitle) return pastedAt(lines, row, column, source);
   return invalid(CODE, `${source}: line ${row + 1} looks like a step, but Markdown does not read it as one`, {
-    hint: 'Write it as "- [ ] What to check", after an empty line and not indented beyond its list. Close any fence or comment above it. To leave it out, put it between <!-- and -->.',
+    hint: 'Write it as "- [ ] What to check", after an empty line, with no colour codes, and not indented beyond its list. Close any fence or comment above it. To leave it out, put it between <!-- and -->.',
   });
 }
 
