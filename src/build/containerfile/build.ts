@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { requireEngine } from '../../engine/engine.ts';
 import { type Context, step, warn } from '../../io/context.ts';
-import { writeFileAtomic } from '../../io/files.ts';
+import { refuseUnlessLocked } from '../../io/pasted.ts';
 import { distinctPlatforms, formatPlatform, hostPlatform } from '../../oci/platform.ts';
 import { parseReference, repositoryName } from '../../oci/reference.ts';
 import { ANNOTATIONS } from '../annotations.ts';
@@ -22,9 +22,11 @@ const UNNAMED = 'localhost/image';
 
 export async function buildRecipe(recipe: Recipe, options: BuildOptions, context: Context): Promise<BuildResult> {
   const { dir, path } = recipe;
+  // A recipe may have no lock, so this only warns.
+  refuseUnlessLocked(recipe.pasted, true, context);
   const output = parseReference(options.output);
   const lock = await readRecipeLock(recipe, options.lock ?? join(dir, LOCK_FILE), [formatPlatform(hostPlatform())]);
-  const { date, commit } = lock;
+  const { date, commit, packer } = lock;
   const platforms = distinctPlatforms(options.platforms?.length ? options.platforms : Object.keys(lock.platforms));
   const [text, buildArguments] = [render(recipe, date), argumentsOf(recipe, date)];
   const bases = pinnedBases(text, buildArguments, path);
@@ -34,13 +36,13 @@ export async function buildRecipe(recipe: Recipe, options: BuildOptions, context
   const engine = await requireEngine(`building ${path}`, context);
 
   return withBuildCache(options, context, async (cache) => {
-    const [file, tarFile] = [join(cache.scratch, 'Containerfile'), join(cache.scratch, 'rootfs.tar')];
-    await writeFileAtomic(file, text, { durable: false });
+    const tarFile = join(cache.scratch, 'rootfs.tar');
     const build = {
       engine,
-      file,
+      text,
       source: path,
-      folder: await contextFolder(dir, cache.scratch),
+      folder: await contextFolder(recipe.contextDir, cache.scratch),
+      scratch: cache.scratch,
       bases,
       buildArguments,
     };
@@ -51,7 +53,7 @@ export async function buildRecipe(recipe: Recipe, options: BuildOptions, context
       const config = await buildWithEngine({ ...build, platform }, tarFile, context);
       source = config.Labels?.[ANNOTATIONS.source];
       step(context, 'Packing layers');
-      const manifest = await packRootfs(tarFile, { platform, date, source, config }, cache, context);
+      const manifest = await packRootfs(tarFile, { platform, date, source, config, packer }, cache, context);
       images.push({ platform, manifest, packages: 0, cached: false });
     }
     const name = repositoryName(output) ?? UNNAMED;

@@ -1,13 +1,16 @@
 // Lets podman or docker build a Containerfile, and takes only the file system and the run settings from the result.
 
 import { randomBytes } from 'node:crypto';
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { type EngineKind, runEngine } from '../../engine/engine.ts';
-import { type Context, debug } from '../../io/context.ts';
+import { type Context, debug, envOf } from '../../io/context.ts';
 import { messageOf, unavailable } from '../../io/errors.ts';
 import { isLoopback } from '../../io/http/proxy.ts';
 import { type RunningProgram, runProgram, startProgram } from '../../io/subprocess.ts';
 import { BuildLog, endOfLog } from '../log.ts';
 import { exportContainer } from '../scripts/build-container.ts';
+import { type Isolated, withIsolation } from './isolation.ts';
 import { BUILD_MARK, endRunningStep, removeWorkingContainers, StepImages } from './leftovers.ts';
 import { type RunSettings, settingsOf } from './run-settings.ts';
 
@@ -18,9 +21,10 @@ export interface EngineBuild {
   engine: EngineKind;
   platform: string;
   /** The rendered Containerfile, and its name for errors. */
-  file: string;
+  text: string;
   source: string;
   folder: string;
+  scratch: string;
   bases: string[];
   buildArguments: Map<string, string>;
 }
@@ -55,16 +59,23 @@ function startBuild(engine: EngineKind, args: string[], context: Context): Runni
   return { ...program, exit: program.exit.finally(() => context.signal?.removeEventListener('abort', interrupt)) };
 }
 
-async function runBuild(build: EngineBuild, name: string, steps: StepImages, context: Context): Promise<void> {
-  const { engine, platform, file, folder, source, buildArguments } = build;
-  if (context.offline) await requireBases(build, context);
+async function runBuild(
+  build: EngineBuild & Isolated,
+  name: string,
+  steps: StepImages,
+  context: Context,
+): Promise<void> {
+  const { engine, platform, folder, source, buildArguments } = build;
+  const file = join(build.scratch, 'Containerfile');
+  await writeFile(file, build.text);
   const args = [
     ...['build', '--no-cache', '--force-rm', `--platform=${platform}`, `--file=${file}`, `--tag=${tagOf(name)}`],
     ...(engine === 'podman' ? [...podmanFlags(build, context), `--build-arg=${BUILD_MARK}=${name}`] : []),
     ...(context.offline ? ['--network=none'] : []),
     ...[...buildArguments].map(([key, value]) => `--build-arg=${key}=${value}`),
+    ...build.flags,
   ];
-  const program = startBuild(engine, [...args, folder], context);
+  const program = startBuild(engine, [...args, folder], { ...context, env: { ...envOf(context), ...build.env } });
   const log = new BuildLog();
   const reading = log.follow(program.stdout, context, (text) => steps.read(text));
   // Stopping the engine cuts its output short; its exit tells what happened.
@@ -89,8 +100,9 @@ export async function buildWithEngine(build: EngineBuild, tarFile: string, conte
   const { engine } = build;
   const name = `sandseal-build-${randomBytes(8).toString('hex')}`;
   const steps = new StepImages();
+  if (context.offline) await requireBases(build, context);
   try {
-    await runBuild(build, name, steps, context);
+    await withIsolation(build, name, context, (isolated) => runBuild({ ...build, ...isolated }, name, steps, context));
     const settings = await settingsOf(build, tagOf(name), context);
     // It is never started. A `create` that is cut short could land after the clean-up, so it runs to its end.
     const create = ['create', `--name=${name}`, '--network=none', '--entrypoint=/none', tagOf(name)];

@@ -1,11 +1,11 @@
 // A Containerfile's lock names no packages. It holds the date, the commit and the hash of the recipe.
 import { type Context, step } from '../../io/context.ts';
 import { hasCode, invalid } from '../../io/errors.ts';
-import { writeFileAtomic } from '../../io/files.ts';
+import { openOutput } from '../../io/output.ts';
 import { PACKER_FORMAT } from '../format.ts';
 import { type ImageLock, LOCK_VERSION, readLock, refuseIfStale, staleLock } from '../lock-file.ts';
 import { pinnedBases } from './bases.ts';
-import { argumentsOf, asksForDate, isInStep, NO_DATE, type Recipe, render } from './recipe.ts';
+import { argumentsOf, asksForDate, isInStep, NO_DATE, type Recipe, render, renderToKeep } from './recipe.ts';
 
 /** `date` counts only where the recipe's values give none. */
 export function recipeLock(recipe: Recipe, date: string, platforms: string[]): ImageLock {
@@ -29,15 +29,16 @@ export async function readRecipeLock(recipe: Recipe, path: string, platforms: st
     refuseIfStale(lock, path, recipe);
     return lock;
   } catch (error) {
-    if (!hasCode(error, 'NO_LOCK') || (!recipe.date && asksForDate(recipe))) throw error;
-    return recipeLock(recipe, NO_DATE, platforms);
+    if (!hasCode(error, 'NO_LOCK') || (!recipe.dateInValues && asksForDate(recipe))) throw error;
+    // Without a lock, nothing says that the project has moved on from the first packer format.
+    return { ...recipeLock(recipe, recipe.dateInValues ?? NO_DATE, platforms), packer: 1 };
   }
 }
 
 export function refuseOtherDate(recipe: Recipe, date: string): void {
   if (recipe.date === undefined || recipe.date === date) return;
   throw invalid('BAD_DATE', `the values beside ${recipe.path} set the date to ${recipe.date}, not ${date}`, {
-    hint: 'Change it there, or remove it there to let the lock hold the date.',
+    hint: 'Change it there, or add the line SANDSEAL_DATE_FROM=lock there to let the lock replace it.',
   });
 }
 
@@ -48,6 +49,7 @@ export function refuseIfOutOfStep(recipe: Recipe, date: string): void {
 
 export async function writeRendered(recipe: Recipe, date: string, context: Context): Promise<void> {
   if (isInStep(recipe, date)) return;
-  await writeFileAtomic(recipe.path, render(recipe, date));
+  const output = await openOutput(recipe.path, { needsFile: true }, context);
+  await output.write(renderToKeep(recipe, date));
   step(context, `Rendered ${recipe.path}`);
 }

@@ -2,12 +2,15 @@
 import { join } from 'node:path';
 import { formatDate, parseDate, timestampOf } from '../../debian/dates.ts';
 import { type Digest, digestOf } from '../../io/digest.ts';
-import { invalid, messageOf } from '../../io/errors.ts';
+import { invalid, messageOf, type SandsealError } from '../../io/errors.ts';
 import { readTextFile, statIfExists, unlessMissing } from '../../io/files.ts';
 import { sortedJson } from '../../io/json.ts';
+import { blamingPasted } from '../../io/pasted.ts';
+import { pastedInShell } from '../../io/pasted-in-code.ts';
 import { nearNames } from '../../io/suggest.ts';
 import { FIXED_TIME } from '../format.ts';
 import { SPEC_FILE } from '../spec.ts';
+import { type RecipeSettings, SETTING_NAMES, settingsIn } from './settings.ts';
 
 const MAX_FILE_BYTES = 1024 * 1024;
 const NAMES = ['Containerfile', 'Dockerfile'];
@@ -17,17 +20,21 @@ const HOLE = /\{\{\s*([A-Za-z_]\w*)\s*\}\}/g;
 /** For a recipe that neither has a date nor asks for one. */
 export const NO_DATE = formatDate(FIXED_TIME * 1000);
 
-export interface Recipe {
+export interface Recipe extends RecipeSettings {
   dir: string;
   /** The Containerfile's path. With a template, the file may not exist yet. */
   path: string;
   committed: string | undefined;
   template: string | undefined;
   values: Map<string, string>;
-  /** The snapshot date, where the values give one. */
+  /** The snapshot date that the values give. */
+  dateInValues: string | undefined;
+  /** The same, unless the lock may replace it. */
   date: string | undefined;
   /** Of the template, or else the Containerfile, and the values. The lock records it. */
   hash: Digest;
+  /** A character from a web page in the values or the Containerfile. */
+  pasted: SandsealError | undefined;
 }
 
 /** `NAME=VALUE` lines as a shell would read them, but nothing is expanded. */
@@ -63,7 +70,12 @@ export async function readRecipe(dir: string): Promise<Recipe | undefined> {
     if (committed === undefined && template === undefined) continue;
     const own = await read(`${name}.env`);
     const valuesFile = own === undefined ? 'Dockerfile.env' : `${name}.env`;
-    const values = parseValues(own ?? (await read(valuesFile)) ?? '', join(dir, valuesFile));
+    const [valuesText, valuesPath] = [own ?? (await read(valuesFile)) ?? '', join(dir, valuesFile)];
+    const inValues = pastedInShell(valuesText, { code: 'BAD_ENV_FILE', source: valuesPath });
+    const values = blamingPasted(inValues, () => parseValues(valuesText, valuesPath));
+    const dateInValues = blamingPasted(inValues, () => dateIn(values, valuesPath));
+    const settings = await settingsIn(values, dir, valuesPath).catch((error) => Promise.reject(inValues ?? error));
+    const source = join(dir, template === undefined ? name : `${name}.in`);
     const hash = digestOf(sortedJson({ text: template ?? committed, values: Object.fromEntries(values) }));
     return {
       dir,
@@ -71,8 +83,11 @@ export async function readRecipe(dir: string): Promise<Recipe | undefined> {
       committed,
       template,
       values,
-      date: dateIn(values, join(dir, valuesFile)),
+      ...settings,
+      dateInValues,
+      date: settings.isDatedByLock ? undefined : dateInValues,
       hash,
+      pasted: inValues ?? pastedInShell(template ?? committed ?? '', { code: 'BAD_CONTAINERFILE', source }),
     };
   }
   return undefined;
@@ -84,11 +99,12 @@ export function asksForDate({ template, committed }: Recipe): boolean {
 
 /** The build arguments, which also fill the template's holes. The recipe's own values go first. */
 export function argumentsOf(recipe: Recipe, date: string): Map<string, string> {
+  const leftOut = [...SETTING_NAMES, ...(recipe.isDatedByLock ? DATE_NAMES : [])];
   return new Map([
     ['SNAPSHOT_DATE', timestampOf(date)],
     ['DEBIAN_ARCHIVE_DATE', timestampOf(date).slice(0, 8)],
     ['SOURCE_DATE_EPOCH', String(Date.parse(date) / 1000)],
-    ...recipe.values,
+    ...[...recipe.values].filter(([name]) => !leftOut.includes(name)),
   ]);
 }
 
@@ -106,5 +122,9 @@ export function render(recipe: Recipe, date: string): string {
   });
 }
 
+/** The Containerfile to keep beside its template. It has the date of the values, so a nightly's lock does not change it. */
+export const renderToKeep = (recipe: Recipe, date: string) =>
+  render({ ...recipe, isDatedByLock: false }, recipe.dateInValues ?? date);
+
 export const isInStep = (recipe: Recipe, date: string) =>
-  recipe.committed?.trimEnd() === render(recipe, date).trimEnd();
+  recipe.committed?.trimEnd() === renderToKeep(recipe, date).trimEnd();

@@ -2,6 +2,7 @@
 import type { Context } from '../../io/context.ts';
 import type { ImageManifest, Manifest } from '../../oci/manifest.ts';
 import type { BuildCache } from '../cache.ts';
+import { pinCopiedHostFiles } from '../containerfile/host-name.ts';
 import { normalize } from '../rootfs/normalize.ts';
 import { readRootfs } from '../rootfs/read-rootfs.ts';
 import { FileTree, readText } from '../rootfs/tree.ts';
@@ -44,6 +45,7 @@ export async function packRootfs(
   const plan = planLayers(await assignToSources(tree), DEFAULT_LAYER_BUDGET);
   // They hold the times that the font folders had, and nothing can be run here to make them again.
   tree.prune((path) => /^var\/cache\/fontconfig\/.+\.cache-\d+$/.test(path));
+  await pinCopiedHostFiles(tree);
   await normalize(tree, timesSeen);
   await refuseSecrets(tree, settings, context);
   const layers = await packLayers(splitIntoLayers(tree, plan), cache, context);
