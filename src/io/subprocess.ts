@@ -25,6 +25,8 @@ export interface ProgramOptions {
   descriptors?: [input: number, output: number];
   /** Keep the terminal's signals from the program, for a caller that ends it in its own way. */
   shielded?: boolean;
+  /** On Windows, the arguments are already quoted as the program wants them. */
+  verbatim?: boolean;
 }
 
 export interface ProgramExit {
@@ -41,14 +43,21 @@ export interface RunningProgram {
   stdout: Bytes;
   /** Rejects if the program could not start, its input failed, or the context's signal fired. */
   exit: Promise<ProgramExit>;
+  /** True as soon as it has ended. `exit` also waits for its output to be read. */
+  hasExited(): boolean;
   stop(): void;
 }
 
 /** The path of a program on PATH. Relative PATH entries are passed over. */
 export function findProgram(name: string, context: Context): string | undefined {
-  const file = process.platform === 'win32' ? `${name}.exe` : name;
-  const folders = (envOf(context).PATH ?? '').split(delimiter).filter((folder) => isAbsolute(folder));
-  return folders.map((folder) => join(folder, file)).find(isExecutableFile);
+  return findOnPath([process.platform === 'win32' ? `${name}.exe` : name], context);
+}
+
+function findOnPath(files: string[], context: Context): string | undefined {
+  // A copy of the environment on Windows keeps that system's spelling.
+  const { PATH, Path } = envOf(context);
+  const folders = (PATH ?? Path ?? '').split(delimiter).filter((folder) => isAbsolute(folder));
+  return folders.flatMap((folder) => files.map((file) => join(folder, file))).find(isExecutableFile);
 }
 
 function isExecutableFile(path: string): boolean {
@@ -88,6 +97,7 @@ export function startProgram(
     detached: options.shielded && process.platform !== 'win32',
     env: { ...envOf(context), ...options.env },
     stdio: stdioFor(options),
+    windowsVerbatimArguments: options.verbatim,
   });
   const stderr = keepTail(child.stderr);
   // Node discards the unread output of a program that has exited, unless someone is already listening.
@@ -131,7 +141,8 @@ export function startProgram(
   });
   // Callers read stdout first and await this afterwards.
   exit.catch(() => {});
-  return { pid: child.pid, stdout: child.stdout ?? [], exit, stop };
+  const hasExited = () => child.exitCode !== null || child.signalCode !== null;
+  return { pid: child.pid, stdout: child.stdout ?? [], exit, hasExited, stop };
 }
 
 /** Runs a program to its end and captures its output. A status other than zero is the caller's to judge. */
@@ -150,4 +161,18 @@ export async function runProgram(
     await program.exit;
     throw error;
   }
+}
+
+/**
+ * Like `runProgram`, for a program that on Windows may be a batch file, as gcloud's credential helper is. Only cmd.exe
+ * runs those. It gets the path in a variable and in quotes, so that no character of the path is read as syntax.
+ */
+export function runProgramOrBatchFile(name: string, verb: 'get', options: ProgramOptions, context: Context) {
+  const files = ['com', 'exe', 'bat', 'cmd'].map((extension) => `${name}.${extension}`);
+  const path = process.platform === 'win32' ? findOnPath(files, context) : undefined;
+  if (!path || !/\.(bat|cmd)$/.test(path)) return runProgram(path ?? name, [verb], options, context);
+  const { ComSpec, COMSPEC } = envOf(context);
+  const args = ['/d', '/v:off', '/s', '/c', `""%SANDSEAL_BATCH_FILE%" ${verb}"`];
+  const env = { ...options.env, SANDSEAL_BATCH_FILE: path };
+  return runProgram(ComSpec ?? COMSPEC ?? 'cmd.exe', args, { ...options, env, verbatim: true }, context);
 }

@@ -1,9 +1,10 @@
-import { join } from 'node:path';
 import * as v from 'valibot';
-import { type Context, debug, envOf, userHome, warn } from '../../io/context.ts';
+import { loginFiles } from '../../engine/login-files.ts';
+import { type Context, debug, warn } from '../../io/context.ts';
 import { hasCode, invalid, messageOf } from '../../io/errors.ts';
 import { readTextFile } from '../../io/files.ts';
-import { runProgram } from '../../io/subprocess.ts';
+import { pastedInSyntax } from '../../io/pasted-in-code.ts';
+import { runProgramOrBatchFile } from '../../io/subprocess.ts';
 import { DOCKER_HUB, type RegistryReference } from '../reference.ts';
 
 const MAX_AUTH_FILE_BYTES = 1024 * 1024;
@@ -29,22 +30,11 @@ function parseQuietly<Schema extends v.GenericSchema>(
   try {
     return v.parse(schema, JSON.parse(json));
   } catch {
-    throw invalid('BAD_CREDENTIALS', `${source} is not in the form that docker and podman use`);
+    throw (
+      pastedInSyntax(json, 'json', { code: 'BAD_CREDENTIALS', source }) ??
+      invalid('BAD_CREDENTIALS', `${source} is not in the form that docker and podman use`)
+    );
   }
-}
-
-/** In podman's order of search, which ends with Docker's file. */
-function authFiles(context: Context): string[] {
-  const env = envOf(context);
-  if (env.REGISTRY_AUTH_FILE) return [env.REGISTRY_AUTH_FILE];
-  const home = userHome(context);
-  return [
-    env.XDG_RUNTIME_DIR
-      ? join(env.XDG_RUNTIME_DIR, 'containers/auth.json')
-      : `/run/containers/${process.getuid?.()}/auth.json`,
-    join(env.XDG_CONFIG_HOME || join(home, '.config'), 'containers/auth.json'),
-    join(env.DOCKER_CONFIG || join(home, '.docker'), 'config.json'),
-  ];
 }
 
 function scopeOf(key: string): string {
@@ -72,7 +62,7 @@ async function fromHelper(helper: string, host: string, context: Context): Promi
   if (!/^[\w.-]+$/.test(helper)) throw invalid('BAD_CREDENTIALS', `"${helper}" is not the name of a credential helper`);
   const program = `docker-credential-${helper}`;
   const input = [Buffer.from(host === DOCKER_HUB ? DOCKER_HUB_KEY : host)];
-  const { status, stdout } = await runProgram(program, ['get'], { input }, context);
+  const { status, stdout } = await runProgramOrBatchFile(program, 'get', { input }, context);
   if (status !== 0) return undefined;
   const { Username, Secret } = parseQuietly(HelperAnswer, stdout.toString(), `the answer of ${program}`);
   if (!Secret) return undefined;
@@ -96,7 +86,7 @@ export async function findCredentials(
   reference: RegistryReference,
   context: Context,
 ): Promise<Credentials | undefined> {
-  for (const path of authFiles(context)) {
+  for (const path of loginFiles(context)) {
     try {
       const credentials = await fromFile(path, reference, context);
       if (!credentials) continue;
