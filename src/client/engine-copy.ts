@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { type EngineKind, engineChoice, findEngine } from '../engine/engine.ts';
-import { findImage, loadImage, removeTag, storageFolder } from '../engine/images.ts';
+import { findImage, loadImage, removeTag, requireRunnable, storageFolder } from '../engine/images.ts';
 import { type Context, debug, type EngineChoice, envOf, step } from '../io/context.ts';
 import { shortDigest } from '../io/digest.ts';
 import { requireDiskSpace } from '../io/disk-space.ts';
@@ -47,6 +47,19 @@ export function findEngineCopy(engine: EngineKind, { parents, manifest, config }
   return findImage(engine, identity, context);
 }
 
+/** Like `findEngineCopy`, and slower. A copy that the engine lists but cannot run counts as none. */
+export async function findRunnableCopy(engine: EngineKind, image: PlatformImage, context: Context) {
+  const id = await findEngineCopy(engine, image, context);
+  try {
+    if (id) await requireRunnable(engine, id, context);
+    return id;
+  } catch (error) {
+    if (!hasCode(error, 'ENGINE_FAILED')) throw error;
+    debug(context, `${engine} cannot run its copy: ${messageOf(error)}`);
+    return undefined;
+  }
+}
+
 /** A tag of our own, so that no tag of the user's is ever moved or removed. Engines take no IPv6 host in a name. */
 export function ourTag(name: string, { manifest }: PlatformImage): string {
   return `${name.replace(/^\[.*\]/, 'localhost')}:sandseal-${shortDigest(manifest.body.config.digest)}`;
@@ -81,7 +94,12 @@ export async function requireEngineSpace(engine: EngineKind, bytes: number, cont
   if (engine === 'podman') await requireDiskSpace(env.TMPDIR || '/var/tmp', 2 * bytes);
 }
 
-/** Loads the image from verified blobs and returns the id that the engine confirms. `previous` may save work. */
+/** What a failed load leaves would pass for the image, and may fill the disk that the old release needs to start. */
+async function discard({ engine, name, image }: EngineCopy, context: Context): Promise<void> {
+  if (await findEngineCopy(engine, image, context)) await removeTag(engine, ourTag(name, image), context);
+}
+
+/** Loads the image from verified blobs and returns its id, once the engine can run it. `previous` may save work. */
 export function loadEngineCopy(
   copy: EngineCopy,
   store: ReadableStore,
@@ -93,7 +111,7 @@ export function loadEngineCopy(
   const load = async (held: Descriptor[]) => {
     await loadImage(engine, engineArchive(store, image.manifest, tag, held), context);
     const id = await findEngineCopy(engine, image, context);
-    if (id) return id;
+    if (id) return requireRunnable(engine, id, context).then(() => id);
     throw unavailable('ENGINE_FAILED', `${engine} loaded ${tag}, but does not report the verified image`, {
       hint: 'Run `sandseal doctor`.',
     });
@@ -104,11 +122,16 @@ export function loadEngineCopy(
     const others = (await readLoaded(folder)).filter((loaded) => loaded.engine !== engine || loaded.tag !== tag);
     await writeRecord(loadedFile(folder), { images: [...others, { engine, tag }] });
     const held = await heldLayers(copy, previous, context);
-    return load(held).catch((error) => {
-      if (held.length === 0 || !hasCode(error, 'ENGINE_FAILED')) throw error;
-      debug(context, `loading all layers after: ${messageOf(error)}`);
-      return load([]);
-    });
+    try {
+      return await load(held).catch((error) => {
+        if (held.length === 0 || !hasCode(error, 'ENGINE_FAILED')) throw error;
+        debug(context, `loading all layers after: ${messageOf(error)}`);
+        return load([]);
+      });
+    } catch (error) {
+      if (!previous || ourTag(name, previous) !== tag) await discard(copy, context).catch(() => {});
+      throw error;
+    }
   });
 }
 

@@ -12,7 +12,7 @@ import { countOf, formatBytes } from '../io/text.ts';
 import { copyBlobs } from '../oci/copy.ts';
 import type { Descriptor } from '../oci/manifest.ts';
 import type { ReadableStore } from '../oci/store.ts';
-import { findEngineCopy, loadEngineCopy, ourTag, removeOldCopies, requireEngineSpace } from './engine-copy.ts';
+import { findRunnableCopy, loadEngineCopy, ourTag, removeOldCopies, requireEngineSpace } from './engine-copy.ts';
 import { blobsFolder, collectGarbage, readPending, setPending } from './garbage.ts';
 import { type Plan, type PlanOptions, planInstall } from './plan.ts';
 import { imageAt, type ReleaseImage, smallBlobsOf } from './release-image.ts';
@@ -50,7 +50,7 @@ async function fetchMissing(plan: Plan, source: ReadableStore, context: Context)
 
 /** The image's id if the engine has it already. Otherwise it makes sure that there is room for it. */
 async function askEngine(engine: EngineKind, { candidate, bytesToFetch }: Plan, context: Context) {
-  const id = await findEngineCopy(engine, candidate.image, context);
+  const id = await findRunnableCopy(engine, candidate.image, context);
   if (!id && bytesToFetch > SMALL_LOAD_BYTES) await requireEngineSpace(engine, bytesToFetch, context);
   return id;
 }

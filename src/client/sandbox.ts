@@ -1,7 +1,10 @@
 import { Container, type ContainerOptions } from '../engine/container.ts';
 import { checkContainerOptions } from '../engine/container-options.ts';
+import { dockerLockdown } from '../engine/docker-lockdown.ts';
 import type { EngineKind } from '../engine/engine.ts';
 import { type RunConfig, runConfigOf } from '../engine/image-config.ts';
+import { removeOrphans } from '../engine/orphans.ts';
+import { podmanLockdown } from '../engine/podman-lockdown.ts';
 import type { Context } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { resolveTarget } from './target.ts';
@@ -26,7 +29,11 @@ export async function openSandbox(options: VerifyLocalOptions = {}, context: Con
   const { name, digest, engine, imageId } = result;
   if (engine === 'none' || !imageId) throw notInstalled(name);
   const config = runConfigOf(image.config.config);
-  const runnable = { engine, id: imageId, user: config.user };
+  const [lockdown] = await Promise.all([
+    (engine === 'podman' ? podmanLockdown : dockerLockdown)(imageId, config, context),
+    removeOrphans(engine, config.volumes.length > 0, context),
+  ]);
+  const runnable = { engine, id: imageId, user: config.user, lockdown };
   const start = (settings?: ContainerOptions) => new Container(runnable, checkContainerOptions(settings), context);
   return { name, digest, engine, imageId, config, start };
 }

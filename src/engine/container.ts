@@ -1,11 +1,11 @@
-import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Context, warn } from '../io/context.ts';
+import { type Context, envOf, warn } from '../io/context.ts';
 import { invalid, type SandsealError, toSandsealError, unavailable, withTypedErrors } from '../io/errors.ts';
 import { type RunningProgram, runProgram, startProgram } from '../io/subprocess.ts';
 import { bytesOf, type ContainerOptions, checkExecArguments, type ProcessOptions } from './container-options.ts';
 import { engineFailure } from './engine.ts';
-import { lockedDownArguments, type RunnableImage } from './lockdown.ts';
+import { lockedDownArguments, type RunnableImage, volumeNames } from './lockdown.ts';
+import { newContainerName, ownerLabels, removeIfWeDie } from './orphans.ts';
 
 const ENGINE_ERROR_STATUS = 125;
 const POLL_MS = 50;
@@ -30,31 +30,30 @@ export interface ContainerProcess {
 
 /** A running container. By the time that its `exit` settles, it has been removed. */
 export class Container implements ContainerProcess {
-  readonly name = `sandseal-${randomBytes(8).toString('hex')}`;
+  readonly name = newContainerName();
   readonly stdout: AsyncIterable<Uint8Array>;
   readonly exit: Promise<ProcessExit>;
   readonly #image: RunnableImage;
   /** Without the caller's signal, since cleaning up must outlast it. */
   readonly #context: Context;
   readonly #clients = new Set<RunningProgram>();
+  /** The client of `run`. */
+  #main: RunningProgram | undefined;
   #hasEnded = false;
   #interruption: SandsealError | undefined;
   #removal: Promise<void> | undefined;
   #started: Promise<void> | undefined;
 
   /** `runArguments` is for builds, whose containers must be root and writable. */
-  constructor(
-    image: RunnableImage,
-    options: ContainerOptions,
-    context: Context,
-    runArguments = lockedDownArguments(image, options),
-  ) {
+  constructor(image: RunnableImage, options: ContainerOptions, context: Context, runArguments?: string[]) {
     this.#image = image;
-    this.#context = { ...context, signal: undefined };
+    this.#context = { ...context, env: { ...envOf(context), ...image.lockdown?.env }, signal: undefined };
     const signals = [context.signal, options.signal].filter((signal) => signal !== undefined);
     if (signals.some((signal) => signal.aborted)) throw aborted();
 
-    const main = this.#attach([...this.#runFlags(options), ...runArguments], options);
+    const { name } = this;
+    const args = [...this.#runFlags(options), ...(runArguments ?? lockedDownArguments(image, options, name))];
+    const main = this.#attach(args, options);
     const abort = () => this.#interrupt(aborted());
     for (const signal of signals) signal.addEventListener('abort', abort);
     this.stdout = main.stdout;
@@ -86,6 +85,7 @@ export class Container implements ContainerProcess {
 
   #runFlags({ input, attached, timeoutMs }: ContainerOptions): string[] {
     const flags = ['run', '--rm', `--name=${this.name}`, '--sig-proxy=false', '--stop-timeout=0'];
+    flags.push(...ownerLabels('--label='));
     if (input || attached) flags.push('--interactive');
     // Holds even if this process is killed.
     if (timeoutMs && this.#image.engine === 'podman') {
@@ -106,7 +106,12 @@ export class Container implements ContainerProcess {
     );
     this.#clients.add(client);
     const timer = timeoutMs && setTimeout(() => this.#interrupt(timedOut(timeoutMs)), timeoutMs);
-    const exit = this.#outcome(client, args).finally(() => clearTimeout(timer));
+    this.#main ??= client;
+    const tidyUp = client === this.#main ? this.#watch(client) : undefined;
+    const exit = this.#outcome(client, args).finally(() => {
+      clearTimeout(timer);
+      return tidyUp?.();
+    });
     exit.catch(() => {});
     async function* stdout() {
       try {
@@ -118,6 +123,16 @@ export class Container implements ContainerProcess {
       await exit;
     }
     return { stdout: stdout(), exit };
+  }
+
+  /** Sees to it that nothing is left if this process dies. Returns what to do once the container is gone. */
+  #watch({ pid }: RunningProgram): () => Promise<void> {
+    const [{ engine }, volumes] = [this.#image, volumeNames(this.#image, this.name)];
+    const dismiss = removeIfWeDie({ engine, name: this.name, client: pid, volumes }, this.#context);
+    return async () => {
+      if (volumes.length > 0) await this.#ask(['volume', 'rm', '--force'], volumes);
+      dismiss();
+    };
   }
 
   async #outcome(client: RunningProgram, args: string[]): Promise<ProcessExit> {
@@ -142,15 +157,15 @@ export class Container implements ContainerProcess {
     this.#removal ??= this.#remove();
   }
 
-  #ask(args: string[]) {
+  #ask(args: string[], names = [this.name]) {
     const patient = { ...this.#context, signal: AbortSignal.timeout(CLEAN_UP_MS) };
-    return runProgram(this.#image.engine, [...args, this.name], {}, patient).catch(() => undefined);
+    return runProgram(this.#image.engine, [...args, ...names], {}, patient).catch(() => undefined);
   }
 
   #untilStarted(): Promise<void> {
     const poll = async () => {
       let deadline = Infinity;
-      while (!this.#hasEnded && performance.now() < deadline) {
+      while (!this.#hasEnded && !this.#main?.hasExited() && performance.now() < deadline) {
         const answer = await this.#ask(['container', 'inspect', '--format={{.State.Status}}']);
         if (/^(running|exited|stopped)/.test(String(answer?.stdout))) return;
         if (this.#interruption) deadline = Math.min(deadline, performance.now() + CLEAN_UP_MS);

@@ -59,5 +59,8 @@ export async function* streamEngine(engine: EngineKind, args: string[], context:
 }
 
 export async function loadIntoEngine(engine: EngineKind, archive: Bytes, context: Context): Promise<void> {
-  await runEngine(engine, ['load', '--quiet'], { input: archive }, context);
+  const said = await runEngine(engine, ['load', '--quiet'], { input: archive }, context);
+  // Docker's containerd store reports this among its ordinary output, keeps the name, and exits 0.
+  const [failure] = /^Error unpacking image.*/m.exec(said) ?? [];
+  if (failure) throw engineFailure(engine, ['load'], { status: 0, signal: null, stderr: failure });
 }

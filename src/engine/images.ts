@@ -7,6 +7,8 @@ import { parseJson } from '../io/json.ts';
 import type { Bytes } from '../io/streams.ts';
 import { runProgram } from '../io/subprocess.ts';
 import { type EngineKind, engineFailure, loadIntoEngine, runEngine } from './engine.ts';
+import { describePodman, userNamespaceFlags } from './podman.ts';
+import { withUnstartedContainer } from './unstarted.ts';
 
 /** The links of one verified chain. */
 export interface ImageIdentity {
@@ -83,11 +85,23 @@ export async function loadImage(engine: EngineKind, archive: Bytes, context: Con
         hint: `Find out where that image came from, then remove it: ${engine} rmi --force ${taken[1]}`,
       });
     }
-    if (/no space left on device|disk quota exceeded/i.test(said)) {
-      throw unavailable('DISK_FULL', said, { cause, hint: 'Free some disk space and run it again.' });
-    }
-    throw cause;
+    throw asDiskFull(cause);
   }
+}
+
+function asDiskFull(cause: unknown): unknown {
+  const said = hasCode(cause, 'ENGINE_FAILED') ? messageOf(cause) : '';
+  if (!/no space left on device|disk quota exceeded|disk is full/i.test(said)) return cause;
+  return unavailable('DISK_FULL', said, { cause, hint: 'Free some disk space and run it again.' });
+}
+
+/**
+ * An engine may list an image that it could not unpack, so this has it make a container from the image. Rootless podman
+ * then also makes the copy of the files that a sandbox's user namespace needs.
+ */
+export async function requireRunnable(engine: EngineKind, id: string, context: Context): Promise<void> {
+  const flags = engine === 'podman' ? userNamespaceFlags(await describePodman(context)) : [];
+  await withUnstartedContainer(engine, [...flags, id], context).catch((error) => Promise.reject(asDiskFull(error)));
 }
 
 /** Takes one tag away. The engine keeps an image that has another, and refuses (false) while a container uses it. */

@@ -1,5 +1,4 @@
-// The client against Debian's registry, real podman and a real Docker Engine with its classic image store.
-import { execFileSync } from 'node:child_process';
+// The client against Debian's registry, and each real engine.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -9,27 +8,17 @@ import { FolderStore } from '../../src/oci/folder-store.ts';
 import { makeManifest } from '../../src/oci/manifest.ts';
 import { layersOf, newPublisher } from '../client/releases.js';
 import { CLI, run, runOk, sandseal, sandsealOk, start } from '../support/cli.js';
+import { ENGINES, SHELL_CONFIG, shellLayer } from '../support/engines.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
-import { peer, startDocker, startPodman, startRegistry } from '../support/peers.js';
-
-/** This machine's shell and a few tools, with their libraries. */
-function shellLayer() {
-  const programs = ['/bin/sh', '/bin/cat', '/bin/ls', '/bin/sleep'];
-  const libraries = programs.flatMap((program) => execFileSync('ldd', [program]).toString().match(/\/\S+/g));
-  const files = [...new Set([...programs, ...libraries])];
-  return files.map((path) => ({ path: path.slice(1), content: readFileSync(path), mode: 0o755 }));
-}
+import { peer, startRegistry } from '../support/peers.js';
 
 const imageOf = (version) => ({
   layers: [shellLayer(), { version: `${version}\n` }, layersOf(version)[2]],
-  config: { Entrypoint: ['/bin/sh', '-c'], Env: ['PATH=/bin'] },
+  config: SHELL_CONFIG,
 });
 
-describe.each([
-  ['podman', 'podman', startPodman],
-  ['docker', 'dockerd', startDocker],
-])('%s', (kind, program, startEngine) => {
+describe.each(ENGINES)('$title', ({ kind, program, startEngine }) => {
   describe.skipIf(!peer(program) || !peer('docker-registry'))('as a client', () => {
     let registry, engine;
     beforeAll(async () => {
@@ -72,14 +61,11 @@ describe.each([
       await release(2);
       const { stderr } = await image('upgrade', '-v');
       expect(stderr.match(/run: \w+ load/g)).toHaveLength(1);
-      await release(3);
+      const [{ body }] = (await release(3)).images;
       const file = join(tempDir(), 'update.tar');
       await image('prepare-archive', '--output', file, '--since', first.digest);
       const third = (await image('load-archive', file, '--json')).json;
-      expect(await tagsOf(name)).toEqual([
-        `${name}:mine`,
-        expect.stringContaining(third.imageId.replace('sha256:', '').slice(0, 12)),
-      ]);
+      expect(await tagsOf(name)).toEqual([`${name}:mine`, `${name}:sandseal-${body.config.digest.slice(7, 19)}`]);
       expect((await image('verify-local', '--json')).json).toMatchObject({ engine: kind, reloaded: false });
 
       await ask('rmi', third.imageId);

@@ -18,19 +18,33 @@ import { CONTAINERS_CONF, debianEnv, peer } from './peers.js';
 
 const USER = 'sandseal-test';
 
-/** Builds `dir`, whose packages are in the tests' cache, with rootless podman. Returns the result of `--json`. */
-export async function buildRootless(dir) {
+/**
+ * Runs `work` with a home of the user without root. `sandseal` and `podman` run as that user in that folder, must
+ * succeed, and first make the user own what was put there.
+ */
+export async function withRootlessUser(work) {
   // The user can read neither the checkout nor the tests' own folders.
   const home = mkdtempSync(join(tmpdir(), 'rootless-'));
   const settings = {
     HOME: home,
     PATH: '/usr/bin:/bin',
+    TMPDIR: join(home, 'tmp'),
     XDG_RUNTIME_DIR: join(home, 'run'),
     CONTAINERS_CONF: join(home, 'containers.conf'),
     STORAGE_DRIVER: 'overlay',
     SANDSEAL_CACHE: join(home, 'cache'),
+    SANDSEAL_ENGINE: 'podman',
   };
-  const asUser = ['-u', USER, '--', 'env', '-i', ...Object.entries(settings).map((pair) => pair.join('='))];
+  const asUser = (env) => {
+    const pairs = Object.entries({ ...settings, ...env }).filter(([, value]) => value !== undefined);
+    return ['-u', USER, '--', 'env', '-i', ...pairs.map((pair) => pair.join('='))];
+  };
+  const program =
+    (...command) =>
+    async (args, env) => {
+      await runOk('chown', ['-R', '--from=root', `${USER}:`, home]);
+      return runOk(peer('runuser'), [...asUser(env), ...command, ...args], { cwd: home });
+    };
   try {
     const { dependencies } = JSON.parse(readFileSync(join(PROJECT, 'package.json')));
     const libraries = Object.keys(dependencies).map((name) => `node_modules/${name.split('/')[0]}`);
@@ -38,33 +52,27 @@ export async function buildRootless(dir) {
       cpSync(join(PROJECT, path), join(home, path), { recursive: true });
     }
     cpSync(process.execPath, join(home, 'node'));
-    cpSync(dir, join(home, 'image'), { recursive: true });
-    for (const { packages } of Object.values(JSON.parse(readFileSync(join(dir, 'image.lock'))).platforms)) {
-      for (const deb of packages.map(({ sha256 }) => `debian/packages/${sha256}.deb`)) {
-        cpSync(join(debianEnv().SANDSEAL_CACHE, deb), join(settings.SANDSEAL_CACHE, deb));
-      }
-    }
-    mkdirSync(settings.XDG_RUNTIME_DIR, { mode: 0o700 });
+    for (const folder of [settings.XDG_RUNTIME_DIR, settings.TMPDIR]) mkdirSync(folder, { mode: 0o700 });
     writeFileSync(settings.CONTAINERS_CONF, `${CONTAINERS_CONF}cgroup_manager = "cgroupfs"\nevents_logger = "none"\n`);
-    await runOk('chown', ['-R', `${USER}:`, home]);
-    const build = [
-      './node',
-      'dist/cli.js',
-      'build',
-      'image',
-      '-o',
-      'oci:out',
-      '--offline',
-      '--engine=podman',
-      '--json',
-    ];
-    return (await runOk(peer('runuser'), [...asUser, ...build], { cwd: home })).json;
+    return await work({ home, sandseal: program('./node', 'dist/cli.js'), podman: program('podman') });
   } finally {
     // This ends the process that podman leaves to hold its user namespace.
-    await run(peer('runuser'), [...asUser, 'podman', 'system', 'migrate'], { cwd: home });
+    await run(peer('runuser'), [...asUser(), 'podman', 'system', 'migrate'], { cwd: home });
     rmSync(home, { recursive: true, force: true });
   }
 }
+
+/** Builds `dir`, whose packages are in the tests' cache, with rootless podman. Returns the result of `--json`. */
+export const buildRootless = (dir) =>
+  withRootlessUser(async ({ home, sandseal }) => {
+    cpSync(dir, join(home, 'image'), { recursive: true });
+    for (const { packages } of Object.values(JSON.parse(readFileSync(join(dir, 'image.lock'))).platforms)) {
+      for (const deb of packages.map(({ sha256 }) => `debian/packages/${sha256}.deb`)) {
+        cpSync(join(debianEnv().SANDSEAL_CACHE, deb), join(home, 'cache', deb));
+      }
+    }
+    return (await sandseal(['build', 'image', '-o', 'oci:out', '--offline', '--json'])).json;
+  });
 
 /**
  * The environment in which sandseal, and the scripts that it runs under `engine`, believe it is `days` later.
