@@ -54,23 +54,23 @@ export type { FieldTag, Metadata, MetadataField } from './sanitize/metadata.ts';
 export type { SanitizedDocument, SanitizeOptions, SanitizeResult } from './sanitize/sanitize.ts';
 export type { ScrubOptions, ScrubResult } from './sanitize/scrub.ts';
 export type { DocumentWarning } from './sanitize/warnings.ts';
-export type { AttestOptions, AttestResult } from './trust/attest.ts';
-export type { GoodSignature } from './trust/check.ts';
-export type { GeneratedKey, GenerateKeyOptions } from './trust/keys/generate.ts';
-export type { KeyOptions } from './trust/keys/open-key.ts';
-export type { ListedKey } from './trust/keys/token.ts';
-export type { ImageOptions, ProvenanceOptions, TrustOptions } from './trust/options.ts';
-export type { Order } from './trust/order.ts';
-export type { CheckProvenanceOptions } from './trust/provenance/check-image.ts';
-export type { Provenance } from './trust/provenance/verify.ts';
-export type { ConfigSummary, ReadConfigOptions } from './trust/read-config.ts';
-export type { SignOptions, SignResult } from './trust/sign.ts';
-export type { SigningOptions } from './trust/signing/options.ts';
-export type { RefreshTrustedRootOptions } from './trust/sigstore/root-refresh.ts';
-export type { TrustedRootStatus } from './trust/sigstore/root-status.ts';
-export type { VerifiedBundle, VerifyBundleOptions } from './trust/verify-bundle.ts';
-export type { SignatureFolderOptions, VerifiedFolders } from './trust/verify-folders.ts';
-export type { VerifyResult } from './trust/verify-image.ts';
+export type { ImageOptions, ProvenanceOptions, TrustOptions } from './trust/config/options.ts';
+export type { ConfigSummary, ReadConfigOptions } from './trust/config/read-config.ts';
+export type { AttestOptions, AttestResult } from './trust/sign/attest.ts';
+export type { GeneratedKey, GenerateKeyOptions } from './trust/sign/keys/generate.ts';
+export type { KeyOptions } from './trust/sign/keys/open-key.ts';
+export type { ListedKey } from './trust/sign/keys/token.ts';
+export type { SigningOptions } from './trust/sign/session/options.ts';
+export type { SignOptions, SignResult } from './trust/sign/sign.ts';
+export type { GoodSignature } from './trust/verify/check.ts';
+export type { Order } from './trust/verify/order.ts';
+export type { CheckProvenanceOptions } from './trust/verify/provenance/check-image.ts';
+export type { Provenance } from './trust/verify/provenance/verify.ts';
+export type { RefreshTrustedRootOptions } from './trust/verify/sigstore/root-refresh.ts';
+export type { TrustedRootStatus } from './trust/verify/sigstore/root-status.ts';
+export type { VerifiedBundle, VerifyBundleOptions } from './trust/verify/verify-bundle.ts';
+export type { SignatureFolderOptions, VerifiedFolders } from './trust/verify/verify-folders.ts';
+export type { VerifyResult } from './trust/verify/verify-image.ts';
 
 // The schemas of the functions' options.
 const build = () => import('./options/build.ts');
@@ -90,28 +90,36 @@ export const lockImage = entry('lockImage', () => import('./build/lock.ts'), loc
 export const buildImage = entry('buildImage', () => import('./build/build.ts'), build);
 export const buildAllImages = entry('buildAllImages', () => import('./build/build-all.ts'), build);
 export const copyImage = entry('copyImage', () => import('./oci/operations.ts'), stores);
-export const attestImage = entry('attestImage', () => import('./trust/attest.ts'), release);
+export const attestImage = entry('attestImage', () => import('./trust/sign/attest.ts'), release);
 export const getManifest = entry('getManifest', () => import('./oci/operations.ts'), stores);
 export const listTags = entry('listTags', () => import('./oci/operations.ts'), stores);
 
 // Check and release
 export const diffImages = entry('diffImages', () => import('./diff/diff.ts'), stores);
 export const reproduceImage = entry('reproduceImage', () => import('./release/reproduce.ts'), release);
-export const checkProvenance = entry('checkProvenance', () => import('./trust/provenance/check-image.ts'), trust);
-export const generateKey = entry('generateKey', () => import('./trust/keys/generate.ts'), keys);
-export const getPublicKey = entry('getPublicKey', () => import('./trust/keys/open-key.ts'), keys);
-export const listKeys = entry('listKeys', () => import('./trust/keys/token.ts'), keys);
-export const signImage = entry('signImage', () => import('./trust/sign.ts'), release);
+export const checkProvenance = entry(
+  'checkProvenance',
+  () => import('./trust/verify/provenance/check-image.ts'),
+  trust,
+);
+export const generateKey = entry('generateKey', () => import('./trust/sign/keys/generate.ts'), keys);
+export const getPublicKey = entry('getPublicKey', () => import('./trust/sign/keys/open-key.ts'), keys);
+export const listKeys = entry('listKeys', () => import('./trust/sign/keys/token.ts'), keys);
+export const signImage = entry('signImage', () => import('./trust/sign/sign.ts'), release);
 export const publishSignatures = entry('publishSignatures', () => import('./release/publish.ts'), trust);
-export const verifyImage = entry('verifyImage', () => import('./trust/verify-image.ts'), client);
-export const verifySignatures = entry('verifySignatures', () => import('./trust/verify-folders.ts'), trust);
-export const verifyBundle = entry('verifyBundle', () => import('./trust/verify-bundle.ts'), trust);
-export const refreshTrustedRoot = entry('refreshTrustedRoot', () => import('./trust/sigstore/root-refresh.ts'), trust);
+export const verifyImage = entry('verifyImage', () => import('./trust/verify/verify-image.ts'), client);
+export const verifySignatures = entry('verifySignatures', () => import('./trust/verify/verify-folders.ts'), trust);
+export const verifyBundle = entry('verifyBundle', () => import('./trust/verify/verify-bundle.ts'), trust);
+export const refreshTrustedRoot = entry(
+  'refreshTrustedRoot',
+  () => import('./trust/verify/sigstore/root-refresh.ts'),
+  trust,
+);
 export const releaseImage = entry('releaseImage', () => import('./release/release.ts'), release);
 export const rehearse = entry('rehearse', () => import('./release/rehearse.ts'), release);
 
 // Use
-export const readConfig = entry('readConfig', () => import('./trust/read-config.ts'), trust);
+export const readConfig = entry('readConfig', () => import('./trust/config/read-config.ts'), trust);
 export const upgradeImage = entry('upgradeImage', () => import('./client/upgrade.ts'), client);
 export const verifyLocal = entry('verifyLocal', () => import('./client/verify-local.ts'), client);
 export const storeSignatures = entry('storeSignatures', () => import('./client/store-signatures.ts'), client);

@@ -10,12 +10,12 @@ const GUARD =
 const REFUSAL_MAKER = /(?:function (\w+)\(.*\{\n +return|const (\w+) = \(.*\) =>\s+)\s*refused\(/g;
 const OTHER_REFUSALS = ['refused', 'shortfall', 'noProvenance', 'changedBytes', 'ExpiredRelease'];
 /** Here a plain error becomes a refusal further up. */
-const THROWS_PLAINLY = /^src\/trust\/sigstore\//;
+const THROWS_PLAINLY = /^src\/trust\/verify\/sigstore\//;
 /** Here a check answers by returning early. The pattern is for its line. */
 const RETURNS_A_VERDICT = new Map([
-  ['src/trust/sigstore/log-body.ts', /\) return '/],
-  ['src/trust/policy/syntax.ts', /return [`']/],
-  ['src/trust/policy/judge.ts', /return (\{ verdict: 'unusable'|')/],
+  ['src/trust/verify/sigstore/log-body.ts', /\) return '/],
+  ['src/trust/verify/policy/syntax.ts', /return [`']/],
+  ['src/trust/verify/policy/judge.ts', /return (\{ verdict: 'unusable'|')/],
   ['src/engine/images.ts', /diffIds.*return false/],
 ]);
 /** No input to the unit suite leads to these. */

@@ -4,9 +4,9 @@ import type { InstallResult, ReleaseSummary } from '../client/results.ts';
 import type { Context } from '../io/context.ts';
 import { invalid, toSandsealError } from '../io/errors.ts';
 import { formatBytes } from '../io/text.ts';
-import type { ImageOptions } from '../trust/options.ts';
-import { formatOrder } from '../trust/order.ts';
-import { resolveImages } from '../trust/resolve.ts';
+import type { ImageOptions } from '../trust/config/options.ts';
+import { resolveImages } from '../trust/config/resolve.ts';
+import { formatOrder } from '../trust/verify/order.ts';
 import { errorJson, type Invocation, type Outcome, reportFailure } from './action.ts';
 import { addImageFlags, imageOptions, type TrustFlags } from './trust-flags.ts';
 

@@ -1,4 +1,4 @@
-import type { Provenance } from '../trust/provenance/verify.ts';
+import type { Provenance } from '../trust/verify/provenance/verify.ts';
 
 function rows(fields: Record<string, string | undefined>): string[] {
   return Object.entries(fields).flatMap(([name, value]) =>

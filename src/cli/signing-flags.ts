@@ -1,6 +1,6 @@
 // The flags that say who signs. They are the same on every command that signs.
 import { type Command, Option } from 'commander';
-import type { SigningOptions } from '../trust/signing/options.ts';
+import type { SigningOptions } from '../trust/sign/session/options.ts';
 import { addGroup } from './trust-flags.ts';
 
 export function addTokenFlags(command: Command): void {

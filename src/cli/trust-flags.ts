@@ -1,6 +1,6 @@
 // The flags that say whom to trust. They are the same on every command that checks something.
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { IdentityOptions, ImageOptions, LogOptions, ProvenanceOptions } from '../trust/options.ts';
+import type { IdentityOptions, ImageOptions, LogOptions, ProvenanceOptions } from '../trust/config/options.ts';
 import { repeated, wholeNumber } from './flags.ts';
 
 export interface TrustFlags extends Omit<ImageOptions, 'keys' | 'provenance'>, Omit<ProvenanceOptions, 'keys'> {

@@ -1,12 +1,12 @@
 // Evidence that decides nothing here, but that the receiver of an archive may ask for.
 import { describeBlob, isImage } from '../oci/manifest.ts';
 import { type ReadableStore, readSmallBlob } from '../oci/store.ts';
-import { type Evidence, evidenceOf } from '../trust/evidence.ts';
 import { type Attachment, formatOf } from '../trust/formats/attachment.ts';
 import { predicateTypeOf, SIGN_PREDICATE } from '../trust/formats/bundle.ts';
 import { ENVELOPE_TYPE } from '../trust/formats/classic.ts';
+import { type Evidence, evidenceOf } from '../trust/formats/evidence.ts';
 import { asProblem, findAttached } from '../trust/formats/find.ts';
-import { verifyRelease } from '../trust/release.ts';
+import { verifyRelease } from '../trust/verify/release.ts';
 import { LocalStore } from './local-store.ts';
 import type { ReleaseImage } from './release-image.ts';
 import type { Target } from './target.ts';

@@ -2,10 +2,10 @@
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type Context, type EngineChoice, homeDir } from '../io/context.ts';
-import { findConfig } from '../trust/config.ts';
-import type { ImageOptions } from '../trust/options.ts';
-import type { Order } from '../trust/order.ts';
-import { withConfiguredHome } from '../trust/resolve.ts';
+import { findConfig } from '../trust/config/config.ts';
+import type { ImageOptions } from '../trust/config/options.ts';
+import { withConfiguredHome } from '../trust/config/resolve.ts';
+import type { Order } from '../trust/verify/order.ts';
 import { engineToUse, ourTag, removeOldCopies } from './engine-copy.ts';
 import { collectGarbage, readPending, setPending } from './garbage.ts';
 import { withImageLock } from './install.ts';

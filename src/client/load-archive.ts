@@ -5,7 +5,7 @@ import { blobsOf, type Descriptor } from '../oci/manifest.ts';
 import { hostPlatform } from '../oci/platform.ts';
 import { missingBlob } from '../oci/store.ts';
 import { withTarFile } from '../oci/tar-file.ts';
-import type { ImageOptions } from '../trust/options.ts';
+import type { ImageOptions } from '../trust/config/options.ts';
 import { checkBlobs, type ReleaseArchive, readArchive } from './archive/read.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
 import { install } from './install.ts';

@@ -1,8 +1,8 @@
-// Between the installed state and the rule of order in trust/succession.ts.
+// Between the installed state and the rule of order in trust/verify/succession.ts.
 
 import type { Context } from '../io/context.ts';
-import { dateOf } from '../trust/image-date.ts';
-import type { Contender, Mark } from '../trust/succession.ts';
+import { dateOf } from '../trust/formats/image-date.ts';
+import type { Contender, Mark } from '../trust/verify/succession.ts';
 import { LocalStore } from './local-store.ts';
 import { imageAt, type ReleaseImage } from './release-image.ts';
 import { manifestOf, type State } from './state.ts';

@@ -5,7 +5,7 @@ import { statIfExists } from '../io/files.ts';
 import { partialPath } from '../io/verified-file.ts';
 import { blobsOf, type Descriptor, totalSize } from '../oci/manifest.ts';
 import { formatPlatform } from '../oci/platform.ts';
-import { markAfter, objectionTo, orderAgainst, rollbackRefused } from '../trust/succession.ts';
+import { markAfter, objectionTo, orderAgainst, rollbackRefused } from '../trust/verify/succession.ts';
 import { engineToUse } from './engine-copy.ts';
 import { LocalStore } from './local-store.ts';
 import { contenderOf, markFields, readMark } from './mark.ts';

@@ -13,7 +13,7 @@ import type { Descriptor } from '../oci/manifest.ts';
 import { readStore } from '../oci/open.ts';
 import { formatPlatform, hostPlatform, type Platform, parsePlatform, platformDistance } from '../oci/platform.ts';
 import type { ReadableStore } from '../oci/store.ts';
-import type { ImageOptions } from '../trust/options.ts';
+import type { ImageOptions } from '../trust/config/options.ts';
 import { classicSignatures } from './archive/format.ts';
 import { contentsOf, leadingMembers } from './archive/write.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';

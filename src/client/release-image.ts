@@ -6,8 +6,8 @@ import { withTag } from '../oci/layout-reader.ts';
 import { type Descriptor, describeManifest, type ImageIndex, isIndex, type Manifest } from '../oci/manifest.ts';
 import type { Platform } from '../oci/platform.ts';
 import { missingBlob, type ReadableStore, readManifest } from '../oci/store.ts';
-import type { Evidence } from '../trust/evidence.ts';
-import { type VerifiedRelease, verifyRelease } from '../trust/release.ts';
+import type { Evidence } from '../trust/formats/evidence.ts';
+import { type VerifiedRelease, verifyRelease } from '../trust/verify/release.ts';
 import type { Chain } from './state.ts';
 import type { Target } from './target.ts';
 

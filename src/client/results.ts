@@ -3,7 +3,7 @@ import type { EngineChoice } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { blobsOf, totalSize } from '../oci/manifest.ts';
 import { formatPlatform } from '../oci/platform.ts';
-import type { Order } from '../trust/order.ts';
+import type { Order } from '../trust/verify/order.ts';
 import type { Plan } from './plan.ts';
 import type { ReleaseImage } from './release-image.ts';
 import { manifestOf, type State } from './state.ts';

@@ -24,7 +24,7 @@ const STATE = {
   mark: OrderSchema,
   /** The platform manifest of the release that set the mark. */
   markedBy: v.optional(DigestSchema),
-  /** The rest of `Mark` in trust/succession.ts. A sandseal that does not know this field passes over it. */
+  /** The rest of `Mark` in trust/verify/succession.ts. A sandseal that does not know this field passes over it. */
   markDetails: v.optional(
     v.object({
       date: WholeNumber,

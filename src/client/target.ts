@@ -1,8 +1,8 @@
 import { type Context, homeDir } from '../io/context.ts';
 import { invalid } from '../io/errors.ts';
 import type { Reference } from '../oci/reference.ts';
-import type { ImageOptions } from '../trust/options.ts';
-import { type ResolvedImage, resolveImage } from '../trust/resolve.ts';
+import type { ImageOptions } from '../trust/config/options.ts';
+import { type ResolvedImage, resolveImage } from '../trust/config/resolve.ts';
 import { imageFolder } from './state.ts';
 
 /** One image, the trust in it, and its place in the home folder. */

@@ -4,7 +4,7 @@ import { resolveManifest } from '../oci/image.ts';
 import { readStore } from '../oci/open.ts';
 import { hostPlatform } from '../oci/platform.ts';
 import { formatReference } from '../oci/reference.ts';
-import type { ImageOptions } from '../trust/options.ts';
+import type { ImageOptions } from '../trust/config/options.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
 import { install } from './install.ts';
 import { planInstall } from './plan.ts';

@@ -5,7 +5,7 @@ import { hasCode, messageOf, refused } from '../io/errors.ts';
 import { sortedJson } from '../io/json.ts';
 import type { PlatformImage } from '../oci/image.ts';
 import { blobsOf } from '../oci/manifest.ts';
-import type { ImageOptions } from '../trust/options.ts';
+import type { ImageOptions } from '../trust/config/options.ts';
 import { LocalStore } from './local-store.ts';
 import { verifyChain } from './release-image.ts';
 import { describeRelease, type InstalledRelease } from './results.ts';

@@ -2,7 +2,7 @@ import type { Context } from '../io/context.ts';
 import { refused } from '../io/errors.ts';
 import { mapParallel } from '../io/parallel.ts';
 import { refuseUnlessLocked } from '../io/pasted.ts';
-import type { LogOptions } from '../trust/options.ts';
+import type { LogOptions } from '../trust/config/options.ts';
 import { type Asset, aboutAsset, isSourceArchive } from './config/asset.ts';
 import { assetsNamed, type Inventory, type InventoryOptions, readInventory } from './config.ts';
 import { PARALLEL_DOWNLOADS } from './download/cache.ts';

@@ -1,6 +1,6 @@
 import { filledText, flag, oneOf, required, type Shape, text } from '../io/options.ts';
-import type { GenerateKeyOptions } from '../trust/keys/generate.ts';
-import type { SigningOptions, TokenOptions } from '../trust/signing/options.ts';
+import type { GenerateKeyOptions } from '../trust/sign/keys/generate.ts';
+import type { SigningOptions, TokenOptions } from '../trust/sign/session/options.ts';
 import { functionOptions } from './context.ts';
 
 const token: Shape<TokenOptions> = { sk: flag, token: text, module: text };

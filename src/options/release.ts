@@ -14,8 +14,8 @@ import {
 import type { RehearseOptions } from '../release/rehearse.ts';
 import type { ReleaseOptions } from '../release/release-options.ts';
 import type { ReproduceOptions } from '../release/reproduce.ts';
-import type { AttestOptions } from '../trust/attest.ts';
-import type { SignOptions } from '../trust/sign.ts';
+import type { AttestOptions } from '../trust/sign/attest.ts';
+import type { SignOptions } from '../trust/sign/sign.ts';
 import { functionOptions } from './context.ts';
 import { signing } from './keys.ts';
 import { archive } from './lock.ts';

@@ -1,10 +1,10 @@
 import { filledText, filledTexts, flag, nested, required, type Shape, text, wholeNumber } from '../io/options.ts';
-import type { IdentityOptions, ImageOptions, LogOptions, ProvenanceOptions } from '../trust/options.ts';
-import type { CheckProvenanceOptions } from '../trust/provenance/check-image.ts';
-import type { ReadConfigOptions } from '../trust/read-config.ts';
-import type { RefreshTrustedRootOptions } from '../trust/sigstore/root-refresh.ts';
-import type { VerifyBundleOptions } from '../trust/verify-bundle.ts';
-import type { SignatureFolderOptions } from '../trust/verify-folders.ts';
+import type { IdentityOptions, ImageOptions, LogOptions, ProvenanceOptions } from '../trust/config/options.ts';
+import type { ReadConfigOptions } from '../trust/config/read-config.ts';
+import type { CheckProvenanceOptions } from '../trust/verify/provenance/check-image.ts';
+import type { RefreshTrustedRootOptions } from '../trust/verify/sigstore/root-refresh.ts';
+import type { VerifyBundleOptions } from '../trust/verify/verify-bundle.ts';
+import type { SignatureFolderOptions } from '../trust/verify/verify-folders.ts';
 import { functionOptions } from './context.ts';
 
 const identity: Shape<IdentityOptions> = {

@@ -7,10 +7,10 @@ import { formatPlatform } from '../oci/platform.ts';
 import { DEFAULT_TAG } from '../oci/reference.ts';
 import type { Store } from '../oci/store.ts';
 import { asProblem } from '../trust/formats/find.ts';
-import { dateOf, imagesToDate } from '../trust/image-date.ts';
-import { type VerifiedRelease, verifyRelease } from '../trust/release.ts';
-import { type Contender, markAfter, type Objection, objectionTo, rollbackRefused } from '../trust/succession.ts';
-import type { CheckedRepository } from '../trust/verify-folders.ts';
+import { dateOf, imagesToDate } from '../trust/formats/image-date.ts';
+import { type VerifiedRelease, verifyRelease } from '../trust/verify/release.ts';
+import { type Contender, markAfter, type Objection, objectionTo, rollbackRefused } from '../trust/verify/succession.ts';
+import type { CheckedRepository } from '../trust/verify/verify-folders.ts';
 
 interface Placed {
   release: VerifiedRelease;

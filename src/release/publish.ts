@@ -9,18 +9,18 @@ import { describeManifest, type Manifest } from '../oci/manifest.ts';
 import { updateStore } from '../oci/open.ts';
 import { locationOf } from '../oci/reference.ts';
 import type { Store } from '../oci/store.ts';
-import type { GoodSignature } from '../trust/check.ts';
-import { warnOfFirstBundle, warnOfSecondSigner } from '../trust/classic-clients.ts';
+import { referenceOf, withConfiguredFormat } from '../trust/config/resolve.ts';
 import { attach, formatOf } from '../trust/formats/attachment.ts';
-import type { Order } from '../trust/order.ts';
-import { type VerifiedRelease, verifyRelease } from '../trust/release.ts';
-import { referenceOf, withConfiguredFormat } from '../trust/resolve.ts';
+import { warnOfFirstBundle, warnOfSecondSigner } from '../trust/sign/classic-clients.ts';
+import type { GoodSignature } from '../trust/verify/check.ts';
+import type { Order } from '../trust/verify/order.ts';
+import { type VerifiedRelease, verifyRelease } from '../trust/verify/release.ts';
 import {
   type CheckedManifest,
   type CheckedRepository,
   checkFolders,
   type SignatureFolderOptions,
-} from '../trust/verify-folders.ts';
+} from '../trust/verify/verify-folders.ts';
 import { moveLatest } from './latest.ts';
 
 export interface PublishResult {

@@ -1,9 +1,9 @@
 import type { LockChange } from '../build/lock-changes.ts';
 import type { ArchiveOptions } from '../build/lock-derive.ts';
 import type { Digest } from '../io/digest.ts';
-import type { ProvenanceOptions } from '../trust/options.ts';
-import type { Provenance } from '../trust/provenance/verify.ts';
-import type { SignOptions } from '../trust/sign.ts';
+import type { ProvenanceOptions } from '../trust/config/options.ts';
+import type { SignOptions } from '../trust/sign/sign.ts';
+import type { Provenance } from '../trust/verify/provenance/verify.ts';
 
 export interface ReleaseOptions
   extends Omit<SignOptions, 'latest' | 'rollback'>,

@@ -6,7 +6,7 @@ import { refused } from '../io/errors.ts';
 import { readStore } from '../oci/open.ts';
 import { DEFAULT_TAG, formatReference, type Reference } from '../oci/reference.ts';
 import { asProblem } from '../trust/formats/find.ts';
-import type { Provenance } from '../trust/provenance/verify.ts';
+import type { Provenance } from '../trust/verify/provenance/verify.ts';
 import { type PublishedImage, readPublishedImage } from './published-image.ts';
 import type { ReleaseOptions, ReleasePlan } from './release-options.ts';
 import { reproduceImage } from './reproduce.ts';

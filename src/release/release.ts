@@ -2,9 +2,9 @@
 import { type Context, step } from '../io/context.ts';
 import { refused } from '../io/errors.ts';
 import { readStore } from '../oci/open.ts';
-import { isAlias } from '../trust/config.ts';
-import { requiredProvenance, verifyProvenance } from '../trust/provenance/verify.ts';
-import { referenceOf, resolveImage } from '../trust/resolve.ts';
+import { isAlias } from '../trust/config/config.ts';
+import { referenceOf, resolveImage } from '../trust/config/resolve.ts';
+import { requiredProvenance, verifyProvenance } from '../trust/verify/provenance/verify.ts';
 import { findNightly, refuseIfStale } from './release-nightly.ts';
 import type { ReleaseOptions, ReleasePlan, ReleaseResult } from './release-options.ts';
 import { changesAgainst, readLatest, requireReproduced, warnOfOtherCommit } from './release-review.ts';

@@ -2,7 +2,7 @@ import { openSandbox, type Sandbox } from '../client/sandbox.ts';
 import { upgradeImage } from '../client/upgrade.ts';
 import type { Context } from '../io/context.ts';
 import { hasCode, SandsealError } from '../io/errors.ts';
-import type { ImageOptions } from '../trust/options.ts';
+import type { ImageOptions } from '../trust/config/options.ts';
 
 /**
  * Verifies the image that the options choose, or else that of this table in `sandseal.toml`. One whose source is on

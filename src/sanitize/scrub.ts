@@ -4,7 +4,7 @@ import type { Digest } from '../io/digest.ts';
 import { about, hasCode, invalid, toSandsealError } from '../io/errors.ts';
 import { streamFile, writeFileAtomic } from '../io/files.ts';
 import { type Bytes, collect, limitBytes } from '../io/streams.ts';
-import type { ImageOptions } from '../trust/options.ts';
+import type { ImageOptions } from '../trust/config/options.ts';
 import { asBadOutput, badOutput, describeExit, outputOf, quote, sandboxFailed, timedOut } from './failures.ts';
 import { openImage } from './images.ts';
 import { inRange, MAX_DOCUMENT_BYTES, MAX_SECONDS, MEGABYTE, RESOURCES } from './limits.ts';

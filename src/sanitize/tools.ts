@@ -1,5 +1,5 @@
 import type { Context } from '../io/context.ts';
-import type { ImageOptions } from '../trust/options.ts';
+import type { ImageOptions } from '../trust/config/options.ts';
 import type { Tools } from './convert.ts';
 import { openImage } from './images.ts';
 import { openOcr } from './ocr.ts';

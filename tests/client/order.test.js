@@ -11,7 +11,7 @@ import {
   upgradeImage,
   verifyLocal,
 } from '../../src/index.ts';
-import { localProvenance } from '../../src/trust/provenance/local.ts';
+import { localProvenance } from '../../src/trust/sign/local-provenance.ts';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
 import { logAgain } from '../support/signing.js';

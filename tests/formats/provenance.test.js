@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { checkProvenance } from '../../src/trust/provenance/check-image.ts';
-import { trustedRootStatus } from '../../src/trust/sigstore/root-status.ts';
+import { checkProvenance } from '../../src/trust/verify/provenance/check-image.ts';
+import { trustedRootStatus } from '../../src/trust/verify/sigstore/root-status.ts';
 
 const sample = (path) => fileURLToPath(new URL(`samples/provenance/${path}`, import.meta.url));
 

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { copyImage, generateKey, signImage, verifyImage } from '../../src/index.ts';
-import { sealKey } from '../../src/trust/keys/cosign-key.ts';
+import { sealKey } from '../../src/trust/sign/keys/cosign-key.ts';
 import { run, sandsealOk } from '../support/cli.js';
 import { collidingProxy } from '../support/colliding-proxy.js';
 import { cosign } from '../support/cosign.js';

@@ -2,7 +2,7 @@
 import { chmodSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { attestImage } from '../../src/trust/attest.ts';
+import { attestImage } from '../../src/trust/sign/attest.ts';
 import { readWorkflow, runWorkflow } from '../support/actions-runner.js';
 import { startAptArchive } from '../support/apt-archive.js';
 import { CLI, PROJECT, run, runOk, sandsealOk } from '../support/cli.js';

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { compress } from 'snappyjs';
 import { expect, test } from 'vitest';
 import { digestOf, sha256Hex } from '../../src/io/digest.ts';
-import { openSigningSession } from '../../src/trust/signing/session.ts';
+import { openSigningSession } from '../../src/trust/sign/session/session.ts';
 import { serve } from '../support/server.js';
 import { startSigstore } from '../support/sigstore.js';
 import { runToken, SOURCE, statementOf } from '../support/statements.js';

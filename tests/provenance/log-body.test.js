@@ -1,7 +1,7 @@
 // Each field by which a log entry is tied to a signature, changed alone.
 import { expect, test } from 'vitest';
 import { sha256Hex } from '../../src/io/digest.ts';
-import { differenceFromLog } from '../../src/trust/sigstore/log-body.ts';
+import { differenceFromLog } from '../../src/trust/verify/sigstore/log-body.ts';
 import { newPair } from '../support/key-pair.js';
 
 const { publicKey } = newPair();

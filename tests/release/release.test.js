@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { getManifest, listTags } from '../../src/oci/operations.ts';
 import { releaseImage } from '../../src/release/release.ts';
-import { verifyImage } from '../../src/trust/verify-image.ts';
+import { verifyImage } from '../../src/trust/verify/verify-image.ts';
 import { sandseal, sandsealOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { buildImage } from '../../src/build/build.ts';
 import { lockImage } from '../../src/build/lock.ts';
-import { attestImage } from '../../src/trust/attest.ts';
+import { attestImage } from '../../src/trust/sign/attest.ts';
 import { startAptArchive } from './apt-archive.js';
 import { tempDir } from './files.js';
 import { makeKey } from './signing.js';

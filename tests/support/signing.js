@@ -4,7 +4,7 @@ import { describeManifest, makeManifest } from '../../src/oci/manifest.ts';
 import { updateStore } from '../../src/oci/open.ts';
 import { parseReference } from '../../src/oci/reference.ts';
 import { attach } from '../../src/trust/formats/attachment.ts';
-import { openSigningSession } from '../../src/trust/signing/session.ts';
+import { openSigningSession } from '../../src/trust/sign/session/session.ts';
 import { tempDir } from './files.js';
 import { newPair } from './key-pair.js';
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { resolveImage, resolveImages } from '../../src/trust/resolve.ts';
+import { resolveImage, resolveImages } from '../../src/trust/config/resolve.ts';
 import { sandseal } from '../support/cli.js';
 import { tempDir, windowsVariants } from '../support/files.js';
 import { assertOnlyTypedErrors, mutationsOf } from '../support/fuzz.js';

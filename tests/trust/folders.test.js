@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { getManifest, publishSignatures, signImage, verifyImage, verifySignatures } from '../../src/index.ts';
 import { digestOf, hexOf } from '../../src/io/digest.ts';
-import { findSignatureFolders } from '../../src/trust/signature-folder.ts';
+import { findSignatureFolders } from '../../src/trust/formats/signature-folder.ts';
 import { sandseal, sandsealOk } from '../support/cli.js';
 import { publicData, tempDir } from '../support/files.js';
 import { assertOnlyTypedErrors, mutationsOf } from '../support/fuzz.js';

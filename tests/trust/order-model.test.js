@@ -1,8 +1,8 @@
 // Plays seeded histories against the rule of order. The world holds honest signers, some of them late, k − 1 thieves
 // who sign whatever they like, and a registry that serves any subset of all that was ever signed.
 import { describe, expect, test } from 'vitest';
-import { compareOrder, orderOf, raiseMark } from '../../src/trust/order.ts';
-import { markAfter, objectionTo } from '../../src/trust/succession.ts';
+import { compareOrder, orderOf, raiseMark } from '../../src/trust/verify/order.ts';
+import { markAfter, objectionTo } from '../../src/trust/verify/succession.ts';
 
 const HISTORIES = 4000;
 const STEPS = 30;

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { compareOrder, orderOf, raiseMark } from '../../src/trust/order.ts';
+import { compareOrder, orderOf, raiseMark } from '../../src/trust/verify/order.ts';
 import { fuzzOptions } from '../support/fuzz.js';
 
 const at = (logIndexes) => ({ logIndexes });

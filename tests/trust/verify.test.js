@@ -10,8 +10,8 @@ import { describeBlob, describeManifest, makeManifest } from '../../src/oci/mani
 import { attach } from '../../src/trust/formats/attachment.ts';
 import { SIGN_PREDICATE } from '../../src/trust/formats/bundle.ts';
 import { makePayload, PAYLOAD_TYPE } from '../../src/trust/formats/classic.ts';
-import { verifyRelease } from '../../src/trust/release.ts';
-import { openSigningSession } from '../../src/trust/signing/session.ts';
+import { openSigningSession } from '../../src/trust/sign/session/session.ts';
+import { verifyRelease } from '../../src/trust/verify/release.ts';
 import { flipByte, tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
 import { mockRegistry } from '../support/mock-registry.js';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { type AttestOptions, attestImage } from '../../trust/attest.ts';
+import { type AttestOptions, attestImage } from '../../trust/sign/attest.ts';
 import { action } from '../action.ts';
 import { examples } from '../flags.ts';
 import { addSigningFlags, signingOptions } from '../signing-flags.ts';

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { countOf } from '../../io/text.ts';
-import { type SignOptions, signImage } from '../../trust/sign.ts';
+import { type SignOptions, signImage } from '../../trust/sign/sign.ts';
 import { action } from '../action.ts';
 import { examples, wholeNumber } from '../flags.ts';
 import { addSigningFlags, signingOptions } from '../signing-flags.ts';

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { invalid } from '../../io/errors.ts';
-import { verifyBundle } from '../../trust/verify-bundle.ts';
+import { verifyBundle } from '../../trust/verify/verify-bundle.ts';
 import { action } from '../action.ts';
 import { examples, repeated } from '../flags.ts';
 import { signerLines } from '../provenance-text.ts';

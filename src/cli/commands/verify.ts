@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
 import { invalid } from '../../io/errors.ts';
 import { countOf } from '../../io/text.ts';
-import type { GoodSignature } from '../../trust/check.ts';
-import { formatOrder } from '../../trust/order.ts';
-import type { Verdict } from '../../trust/release.ts';
-import { verifyImage } from '../../trust/verify-image.ts';
+import type { GoodSignature } from '../../trust/verify/check.ts';
+import { formatOrder } from '../../trust/verify/order.ts';
+import type { Verdict } from '../../trust/verify/release.ts';
+import { verifyImage } from '../../trust/verify/verify-image.ts';
 import { action } from '../action.ts';
 import { examples } from '../flags.ts';
 import { addImageFlags, imageOptions, type TrustFlags } from '../trust-flags.ts';
@@ -39,7 +39,7 @@ export function define(command: Command): void {
       const hashed = result.blobsChecked > 0 ? [`  ${countOf(result.blobsChecked, 'blob')} hashed`] : [];
       return { json: result, lines: [...describe(result), ...hashed] };
     }
-    const { verifySignatures } = await import('../../trust/verify-folders.ts');
+    const { verifySignatures } = await import('../../trust/verify/verify-folders.ts');
     const result = await verifySignatures({ ...imageOptions(flags), signatures }, context);
     return { json: result, lines: result.images.flatMap(describe) };
   });

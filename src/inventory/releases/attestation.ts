@@ -4,7 +4,7 @@ import type { Context } from '../../io/context.ts';
 import { hasCode, refused, SandsealError } from '../../io/errors.ts';
 import { displayUrl, readBody } from '../../io/http/response.ts';
 import { parseJson } from '../../io/json.ts';
-import type { LogOptions } from '../../trust/options.ts';
+import type { LogOptions } from '../../trust/config/options.ts';
 import { type Asset, repoOfWorkflow } from '../config/asset.ts';
 import { get, pages, Url } from '../github.ts';
 
@@ -57,7 +57,7 @@ export async function attesterOf(
   context: Context,
 ): Promise<string> {
   const { repo: repository = asset.repo, workflow, ref } = asset.attestation ?? {};
-  const { verifyArtifactAttestation } = await import('../../trust/provenance/artifact-attestation.ts');
+  const { verifyArtifactAttestation } = await import('../../trust/verify/provenance/artifact-attestation.ts');
   const { tlog, trustedRoot } = options;
   const signer = signerOf(asset);
   const wanted = { digest: `sha256:${checksum}` as const, repository, workflow, ref, signer, tlog, trustedRoot };

@@ -7,9 +7,9 @@ import { messageOf } from '../../io/errors.ts';
 import { proxyFor } from '../../io/http/proxy.ts';
 import { findProgram } from '../../io/subprocess.ts';
 import { formatBytes } from '../../io/text.ts';
-import { findModule } from '../../trust/keys/pkcs11-module.ts';
-import { listTokens } from '../../trust/keys/pkcs11-tool.ts';
-import { trustedRootStatus } from '../../trust/sigstore/root-status.ts';
+import { findModule } from '../../trust/sign/keys/pkcs11-module.ts';
+import { listTokens } from '../../trust/sign/keys/pkcs11-tool.ts';
+import { trustedRootStatus } from '../../trust/verify/sigstore/root-status.ts';
 import { failed, ok, skipped, type Verdict, warning } from './finding.ts';
 
 const PROXY_TIMEOUT_MS = 5000;

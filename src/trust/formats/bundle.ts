@@ -5,8 +5,8 @@ import { refused } from '../../io/errors.ts';
 import { parseJson } from '../../io/json.ts';
 import { validate } from '../../io/validate.ts';
 import { DigestSchema } from '../../oci/manifest.ts';
-import { type Envelope, EnvelopeSchema } from '../sigstore/signed.ts';
-import { parseStatement, STATEMENT_TYPES } from '../sigstore/statement.ts';
+import { type Envelope, EnvelopeSchema } from '../verify/sigstore/signed.ts';
+import { parseStatement, STATEMENT_TYPES } from '../verify/sigstore/statement.ts';
 import { annotationsOf, type Claim, readClaim } from './claim.ts';
 
 export const SIGN_PREDICATE = 'https://sigstore.dev/cosign/sign/v1';

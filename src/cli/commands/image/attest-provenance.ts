@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { checkProvenance } from '../../../trust/provenance/check-image.ts';
+import { checkProvenance } from '../../../trust/verify/provenance/check-image.ts';
 import { action } from '../../action.ts';
 import { examples, repeated } from '../../flags.ts';
 import { provenanceLines } from '../../provenance-text.ts';

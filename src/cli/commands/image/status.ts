@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { type ImageStatus, imageStatus } from '../../../client/housekeeping.ts';
 import { formatBytes } from '../../../io/text.ts';
-import { formatOrder } from '../../../trust/order.ts';
+import { formatOrder } from '../../../trust/verify/order.ts';
 import { action } from '../../action.ts';
 import { examples } from '../../flags.ts';
 import { addImageArgument, chosenImage, type ImageArguments } from '../../installed-images.ts';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { generateKey } from '../../../trust/keys/generate.ts';
+import { generateKey } from '../../../trust/sign/keys/generate.ts';
 import { action } from '../../action.ts';
 import { examples } from '../../flags.ts';
 

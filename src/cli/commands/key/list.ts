@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { listKeys } from '../../../trust/keys/token.ts';
-import type { TokenOptions } from '../../../trust/signing/options.ts';
+import { listKeys } from '../../../trust/sign/keys/token.ts';
+import type { TokenOptions } from '../../../trust/sign/session/options.ts';
 import { action } from '../../action.ts';
 import { examples } from '../../flags.ts';
 import { addTokenFlags } from '../../signing-flags.ts';

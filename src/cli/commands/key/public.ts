@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { getPublicKey } from '../../../trust/keys/open-key.ts';
-import type { TokenOptions } from '../../../trust/signing/options.ts';
+import { getPublicKey } from '../../../trust/sign/keys/open-key.ts';
+import type { TokenOptions } from '../../../trust/sign/session/options.ts';
 import { action } from '../../action.ts';
 import { examples } from '../../flags.ts';
 import { addTokenFlags } from '../../signing-flags.ts';

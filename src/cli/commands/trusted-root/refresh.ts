@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { type RefreshTrustedRootOptions, refreshTrustedRoot } from '../../../trust/sigstore/root-refresh.ts';
+import { type RefreshTrustedRootOptions, refreshTrustedRoot } from '../../../trust/verify/sigstore/root-refresh.ts';
 import { action } from '../../action.ts';
 import { examples } from '../../flags.ts';
 import { describeRoot } from './show.ts';

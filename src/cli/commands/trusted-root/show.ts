@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { countOf } from '../../../io/text.ts';
-import { type TrustedRootStatus, trustedRootStatus } from '../../../trust/sigstore/root-status.ts';
+import { type TrustedRootStatus, trustedRootStatus } from '../../../trust/verify/sigstore/root-status.ts';
 import { action, type Outcome } from '../../action.ts';
 import { examples } from '../../flags.ts';
 

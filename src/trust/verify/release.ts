@@ -1,0 +1,115 @@
+import { type Context, warn } from '../../io/context.ts';
+import type { Digest } from '../../io/digest.ts';
+import { mapParallel } from '../../io/parallel.ts';
+import type { Manifest } from '../../oci/manifest.ts';
+import { type ReadableStore, readSmallBlob } from '../../oci/store.ts';
+import type { Trust } from '../config/options.ts';
+import { type Attachment, type Format, formatOf } from '../formats/attachment.ts';
+import { type Evidence, evidenceOf } from '../formats/evidence.ts';
+import { asProblem, type Found, findAttached, PARALLEL_READS } from '../formats/find.ts';
+import { checkSignature, type GoodSignature, MAX_SIGNATURE_BYTES } from './check.ts';
+import { type Quorum, type Rejection, requireFloor, requireQuorum } from './quorum.ts';
+import { loadSigners, type Signers } from './signers.ts';
+
+const MAX_WARNINGS = 5;
+
+export interface IgnoredSignature {
+  format: Format;
+  code: string;
+  reason: string;
+}
+
+export interface Verdict extends Quorum {
+  name: string;
+  digest: Digest;
+  /** The signatures that counted. */
+  signatures: GoodSignature[];
+  /** Foreign and broken ones beside them. */
+  ignored: IgnoredSignature[];
+}
+
+declare const verified: unique symbol;
+
+/** Proof that `root` is a release of `name`. Only `verifyRelease` makes one. It says nothing of the blobs. */
+export interface VerifiedRelease extends Readonly<Verdict> {
+  readonly [verified]: true;
+  readonly root: Manifest;
+  readonly threshold: number;
+  readonly evidence: Evidence;
+}
+
+type Counted = { signature: GoodSignature; attachment: Attachment };
+
+async function weigh(
+  store: ReadableStore,
+  found: Found,
+  digest: Digest,
+  signers: Signers,
+): Promise<Counted | Rejection> {
+  if ('problem' in found) return found;
+  try {
+    const attachment = { layer: found.layer, bytes: await readSmallBlob(store, found.layer, MAX_SIGNATURE_BYTES) };
+    return { attachment, signature: await checkSignature(attachment, digest, signers) };
+  } catch (error) {
+    return { format: formatOf(found.layer), problem: asProblem(error) };
+  }
+}
+
+async function weighAll(store: ReadableStore, digest: Digest, signers: Signers) {
+  const found = await findAttached(store, digest, 'sig');
+  const results = await mapParallel(found, PARALLEL_READS, (one) => weigh(store, one, digest, signers));
+  const rejected = results.filter((result) => 'problem' in result);
+  return {
+    counted: results.filter((result) => 'signature' in result),
+    rejected: rejected.filter(({ problem }) => problem.code !== 'NOT_A_SIGNATURE'),
+  };
+}
+
+async function requireProvenance(store: ReadableStore, root: Manifest, trust: Trust, context: Context) {
+  if (!trust.provenance) return [];
+  const { requiredProvenance, verifyProvenance } = await import('./provenance/verify.ts');
+  return [(await verifyProvenance(store, root.digest, requiredProvenance(trust), context)).attachment];
+}
+
+/** A bundle that only repeats a classic signature is not kept: a client would check it again before every document. */
+function worthKeeping(counted: Counted[]): Attachment[] {
+  const gist = ({ signer, sequence, expires, created, rollback }: GoodSignature) =>
+    JSON.stringify([signer, sequence, expires, created, rollback]);
+  const classics = counted.map(({ signature }) => signature).filter(({ format }) => format === 'classic');
+  const repeats = (bundle: GoodSignature) =>
+    bundle.sequence !== undefined &&
+    classics.some((classic) => gist(classic) === gist(bundle) && (classic.log || !bundle.log));
+  const kept = counted.filter(({ signature }) => signature.format === 'classic' || !repeats(signature));
+  return kept.map(({ attachment }) => attachment);
+}
+
+function reportDoubts({ signatures, ignored }: Verdict, context: Context): void {
+  const reasons = [...new Set(ignored.map(({ reason }) => reason))];
+  for (const reason of reasons.slice(0, MAX_WARNINGS)) warn(context, `a signature is ignored: ${reason}`);
+  if (signatures.some(({ named }) => !named)) {
+    warn(context, 'a signature names no repository: it vouches for the digest, but not for the name');
+  }
+}
+
+/** Checks the signatures on `root`, and its provenance if that is required. `signers` saves loading the keys again. */
+export async function verifyRelease(
+  store: ReadableStore,
+  root: Manifest,
+  trust: Trust,
+  context: Context,
+  signers?: Signers,
+): Promise<VerifiedRelease> {
+  const { digest } = root;
+  signers ??= await loadSigners(trust, context);
+  const { counted, rejected } = await weighAll(store, digest, signers);
+  const signatures = counted.map(({ signature }) => signature);
+  const quorum = requireQuorum(digest, signatures, rejected, signers);
+  requireFloor(digest, quorum.order, trust);
+  const attestations = await requireProvenance(store, root, trust, context);
+
+  const ignored = rejected.map(({ format, problem }) => ({ format, code: problem.code, reason: problem.message }));
+  const verdict = { name: signers.name, digest, ...quorum, signatures, ignored };
+  reportDoubts(verdict, context);
+  const evidence = evidenceOf(root, [...worthKeeping(counted), ...attestations]);
+  return { ...verdict, root, threshold: signers.threshold, evidence } as VerifiedRelease;
+}

@@ -1,0 +1,146 @@
+// Whether one release may follow another. A client and `publish` both ask here. docs/trust.md#order has the reasons.
+import type { Digest } from '../../io/digest.ts';
+import { refused } from '../../io/errors.ts';
+import { countOf } from '../../io/text.ts';
+import { formatTime } from '../formats/claim.ts';
+import type { GoodSignature } from './check.ts';
+import { agreed, compareOrder, formatOrder, type Order, raiseMark } from './order.ts';
+
+const MAX_WITHDRAWN = 16;
+
+type Vote = Pick<GoodSignature, 'signer' | 'sequence' | 'created' | 'rollback'>;
+
+/** One platform's image of a verified release. */
+export interface Contender {
+  /** The digest of its manifest, which is the same whether it comes alone or below an index. */
+  image: Digest;
+  /** The creation time in its config, in milliseconds. 0 if it has none. */
+  date: number;
+  order: Order;
+  threshold: number;
+  signatures: Vote[];
+}
+
+/** What is remembered of the releases that were taken. */
+export interface Mark {
+  /** The highest order of any of them. */
+  order: Order;
+  /** The last of them, and its date. */
+  image?: Digest | undefined;
+  date: number;
+  /** The sequence that this image had when it was taken. Signatures that came later do not change it. */
+  arrivalSequence?: number | undefined;
+  /** The highest sequence that a late signer cannot have caused: that of a rollback, or of signers who gave no date. */
+  firmSequence?: number | undefined;
+  /** Images that were left by a rollback, each with the highest sequence among that rollback's signatures. */
+  withdrawn?: { image: Digest; sequence: number }[] | undefined;
+}
+
+export interface Objection {
+  /** Completes a sentence about the release. */
+  problem: string;
+  cure: string;
+}
+
+const RENEW = 'To go back on purpose, the publisher signs the old image again with a new sequence.';
+const ROLL_BACK = 'To go back on purpose, enough key holders sign it with `sandseal sign --rollback`.';
+
+const formatDate = (date: number) => (date === 0 ? 'no date' : formatTime(date));
+
+const agreedSequence = (votes: Vote[], signers: number) => agreed(votes, signers, (vote) => vote.sequence, Math.max);
+
+const isAbove = (sequence: number | undefined, bar: number | undefined) =>
+  sequence !== undefined && sequence > (bar ?? -1);
+
+/**
+ * The signatures that mean to leave the marked image. One that was made before that image was created belongs to an
+ * earlier rollback. An image that is dated in the future is a mistake, and any rollback may leave it.
+ */
+function rollbackVotes({ signatures }: Contender, mark: Mark): Vote[] {
+  const earliest = mark.date > Date.now() ? 0 : Math.floor(mark.date / 1000) * 1000;
+  return signatures.filter(({ rollback }) => rollback !== undefined && Date.parse(rollback) >= earliest);
+}
+
+const isRollback = (next: Contender, mark: Mark) =>
+  isAbove(agreedSequence(rollbackVotes(next, mark), next.threshold), mark.order.sequence);
+
+function objectionToDate(next: Contender, mark: Mark): Objection | undefined {
+  if (next.threshold === 1 || isRollback(next, mark)) return undefined;
+  if (next.date < mark.date) {
+    const dates = `is dated before the release already seen (${formatDate(next.date)} against ${formatDate(mark.date)})`;
+    return { problem: `${dates}, and lacks a new rollback by ${countOf(next.threshold, 'signer')}`, cure: ROLL_BACK };
+  }
+  const withdrawal = mark.withdrawn?.find(({ image }) => image === next.image);
+  if (!withdrawal || isAbove(next.order.sequence, withdrawal.sequence)) return undefined;
+  return { problem: 'was withdrawn by a rollback', cure: ROLL_BACK };
+}
+
+/**
+ * A thief and a late signer can lift an old image's sequence above that of the honest release after it. So a later
+ * image may have a lower sequence, if one signer signed it after the marked image arrived and no rollback undid it.
+ */
+function isHeldUpByLateSigner({ threshold, date, order, signatures }: Contender, mark: Mark): boolean {
+  if (threshold === 1 || date <= mark.date) return false;
+  return isAbove(order.sequence, mark.firmSequence) && isAbove(agreedSequence(signatures, 1), mark.arrivalSequence);
+}
+
+/** An index and its platform's manifest are logged apart, so one release has two log indexes, by pull and by archive. */
+export function orderAgainst({ image, order }: Contender, mark: Mark | undefined): Order {
+  return mark?.image === image && mark.order.logIndexes && order.logIndexes ? raiseMark(mark.order, order) : order;
+}
+
+function objectionToOrder(next: Contender, mark: Mark): Objection | undefined {
+  const standing = compareOrder(orderAgainst(next, mark), mark.order);
+  if (standing === 'newer' || (standing === 'same' && next.image === mark.image)) return undefined;
+  if (standing === 'older' && isHeldUpByLateSigner(next, mark)) return undefined;
+  const relation = {
+    older: 'is older than',
+    same: 'is another image of the same order as',
+    unordered: 'cannot be shown to be newer than',
+  }[standing];
+  const problem = `(${formatOrder(next.order)}) ${relation} the release already seen (${formatOrder(mark.order)})`;
+  if (next.threshold > 1 && next.date < mark.date) return { problem, cure: ROLL_BACK };
+  return {
+    problem,
+    cure: standing === 'same' ? 'The publisher signs the newer one again with a higher sequence.' : RENEW,
+  };
+}
+
+/** Why `next` may not follow the marked release, if there is a reason. */
+export function objectionTo(next: Contender, mark: Mark | undefined): Objection | undefined {
+  return mark && (objectionToOrder(next, mark) ?? objectionToDate(next, mark));
+}
+
+/** `what` names the release. */
+export const rollbackRefused = (what: string, { problem, cure }: Objection, hint = cure) =>
+  refused('ROLLBACK', `rollback refused: ${what} ${problem}`, { hint });
+
+function firmSequenceAfter({ threshold, signatures }: Contender, mark: Mark | undefined): number | undefined {
+  const firm = signatures.filter(({ rollback, created }) => threshold === 1 || rollback !== undefined || !created);
+  const sequences = [agreedSequence(firm, threshold), mark?.firmSequence].filter((one) => one !== undefined);
+  return sequences.length > 0 ? Math.max(...sequences) : undefined;
+}
+
+/** A thief can hold a rollback's agreed sequence down, but not the highest one. Too high a one bars only this image. */
+function withdrawnAfter(next: Contender, mark: Mark | undefined): Mark['withdrawn'] {
+  if (!mark) return undefined;
+  const withdrawn = mark.withdrawn?.filter(({ image }) => image !== next.image) ?? [];
+  const sequence = agreedSequence(rollbackVotes(next, mark), 1);
+  if (mark.image && next.date < mark.date && sequence !== undefined) withdrawn.push({ image: mark.image, sequence });
+  return withdrawn.length > 0 ? withdrawn.slice(-MAX_WITHDRAWN) : undefined;
+}
+
+/** The mark once `next` is installed. A release that was forced in against an objection lowers nothing. */
+export function markAfter(next: Contender, mark?: Mark): Mark {
+  const order = raiseMark(mark?.order ?? {}, next.order);
+  if (mark && objectionToOrder(next, mark)) return { ...mark, order };
+  if (mark && objectionToDate(next, mark)) return mark;
+  return {
+    order,
+    image: next.image,
+    date: next.date,
+    arrivalSequence: mark?.image === next.image ? mark.arrivalSequence : next.order.sequence,
+    firmSequence: firmSequenceAfter(next, mark),
+    withdrawn: withdrawnAfter(next, mark),
+  };
+}
