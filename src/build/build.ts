@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { type Context, step, warn } from '../io/context.ts';
 import { invalid } from '../io/errors.ts';
+import { checkDestination } from '../oci/open.ts';
 import { parsePlatform, platformDistance } from '../oci/platform.ts';
 import { parseReference } from '../oci/reference.ts';
 import { type Attachment, LOCK_TYPE } from './attachments.ts';
@@ -24,7 +25,7 @@ export interface BuildOptions {
   platforms?: string[] | undefined;
   /** Reuse nothing from earlier builds but downloaded files, which are checked against the lock. */
   noCache?: boolean | undefined;
-  /** Build two times without the cache. If the images differ, write nothing and reject with `BUILD_VARIES`. */
+  /** Build again without the cache. If the images differ, write nothing and reject with `BUILD_VARIES`. */
   twice?: boolean | undefined;
   /** Debian mirrors to try for packages that the cache lacks. Default: those of the host's APT. */
   mirrors?: string[] | undefined;
@@ -83,6 +84,7 @@ async function buildOnce(options: BuildOptions, context: Context): Promise<Build
 
 /** Builds an image from its lock. The same folder gives the same digest on any machine and any day. */
 export async function buildImage(options: BuildOptions, context: Context = {}): Promise<BuildResult> {
+  await checkDestination(parseReference(options.output), context);
   if (!options.twice) return buildOnce(options, context);
   return (await import('./twice.ts')).buildTwice(buildOnce, options, context);
 }

@@ -1,4 +1,4 @@
-// `build --twice`: builds two times from nothing but the downloads, and writes the image only if both agree.
+// `build --twice`: builds as usual, builds again from nothing but the downloads, and writes the image only if both agree.
 import { join } from 'node:path';
 import { type Context, cacheDir, step } from '../io/context.ts';
 import { refused } from '../io/errors.ts';
@@ -30,12 +30,12 @@ async function describeDifference(store: FolderStore, first: BuildResult, second
 export function buildTwice(build: Build, options: BuildOptions, context: Context): Promise<BuildResult> {
   const output = parseReference(options.output);
   return withScratchDir(join(cacheDir(context), 'build', 'running'), async (folder) => {
-    const into = (tag: string) => ({ ...options, noCache: true, output: `oci:${folder}:${tag}` });
+    const into = (tag: string) => ({ ...options, output: `oci:${folder}:${tag}` });
     const first = await build(into('first'), context);
     step(context, 'Building it again');
     // The first build has given the warnings.
     const onProgress: Context['onProgress'] = (event) => event.type !== 'warning' && context.onProgress?.(event);
-    const second = await build(into('second'), { ...context, onProgress });
+    const second = await build({ ...into('second'), noCache: true }, { ...context, onProgress });
     const store = new FolderStore(folder, context, 'the first build');
     if (first.digest === second.digest) return republish(store, first, { dir: options.dir, output }, context);
     const lines = await describeDifference(store, first, second);

@@ -3,7 +3,7 @@ import { type ByteString, fromByteString } from '../../io/tar/entry.ts';
 import { normalizeBerkeleyDb } from './berkeley-db.ts';
 import { readSmallContent } from './content.ts';
 import type { PathTest } from './exclude.ts';
-import { normalizeLuatexFormat } from './luatex-format.ts';
+import { isLualatexFormat, normalizeLuatexFormat } from './luatex-format.ts';
 import { type FileTree, GENERATED, rewritten } from './tree.ts';
 
 const MAX_EDITED_BYTES = 64 * 1024 * 1024;
@@ -44,9 +44,23 @@ function emptyDataFolders(tree: FileTree, isKept: PathTest): string[] {
     .sort();
 }
 
+async function removeLualatexFormats(tree: FileTree, isKept: PathTest): Promise<string[]> {
+  const removed: string[] = [];
+  for (const [path, { origin, content }] of tree) {
+    if (!path.endsWith('.fmt') || origin !== GENERATED || !content || isKept(path)) continue;
+    if (content.size > MAX_EDITED_BYTES || !isLualatexFormat(await readSmallContent(content, path))) continue;
+    tree.delete(path);
+    removed.push(`/${fromByteString(path)}`);
+  }
+  if (removed.length === 0) return [];
+  return [
+    `Removed ${removed.sort().join(', ')}, which no two runs make alike. TeX makes a format in $HOME when it is first used.`,
+  ];
+}
+
 /** Returns warnings for what a user would miss. */
 export async function removeInstanceState(tree: FileTree, isKept: PathTest): Promise<string[]> {
-  const warnings = emptyDataFolders(tree, isKept);
+  const warnings = [...emptyDataFolders(tree, isKept), ...(await removeLualatexFormats(tree, isKept))];
   for (const [path, node] of tree) {
     const { origin, content } = node;
     if (origin !== GENERATED || !content || content.size > MAX_EDITED_BYTES || isKept(path)) continue;

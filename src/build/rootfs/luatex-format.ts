@@ -8,18 +8,23 @@ const LENGTH_BYTES = 4;
 /** A list is dumped as its length, then each word after a space, then a zero byte. */
 const WORD_LIST = /(?: [!-~\x80-\xff]+){2,}\0/g;
 
-function unzipped(bytes: Buffer): Buffer | undefined {
+/** Undefined for a file that another engine wrote. */
+function dumpOf(format: Buffer): Buffer | undefined {
   try {
-    return gunzipSync(bytes, { maxOutputLength: MAX_FORMAT_BYTES });
+    const dump = gunzipSync(format, { maxOutputLength: MAX_FORMAT_BYTES });
+    return dump.subarray(0, 32).includes('lua') ? dump : undefined;
   } catch {
     return undefined;
   }
 }
 
+/** LaTeX defines its commands while it walks such tables, so all of its memory comes in another order. */
+export const isLualatexFormat = (bytes: Buffer) => dumpOf(bytes)?.includes('documentclass') ?? false;
+
 /** The same format with its exceptions sorted. Undefined for a file that another engine wrote. */
 export async function normalizeLuatexFormat(bytes: Buffer): Promise<Buffer | undefined> {
-  const dump = unzipped(bytes);
-  if (!dump?.subarray(0, 32).includes('lua')) return undefined;
+  const dump = dumpOf(bytes);
+  if (!dump) return undefined;
   for (const { 0: run, index } of dump.toString('latin1').matchAll(WORD_LIST)) {
     // The last byte of the length can itself be a space or a letter, and so be the start of the match.
     const start = [0, 1, 2].map((skip) => index + skip).find((at) => isListAt(dump, at, index + run.length));

@@ -65,6 +65,15 @@ const REGENERATE_CACHES = `
     fc-cache --system-only --force
   fi`;
 
+/** Knuth's own TeX knows no SOURCE_DATE_EPOCH. Its formats are dumped again, with the date set first. */
+const REDATE_TEX_FORMATS = String.raw`
+  cd /var/lib/texmf/web2c/tex 2>/dev/null && command -v tex >/dev/null || exit 0
+  for format in *.fmt; do
+    name=$(basename "$format" .fmt)
+    input=$(sed -n 's/^\*\*//p' "$name.log" | head -n 1)
+    [ -z "$input" ] || tex -ini -jobname="$name" -progname="$name" '\time=0 \day=1 \month=1 \year=2000 \input' "$input" </dev/null
+  done`;
+
 const tarOfFiles = (files: Iterable<[ByteString, FileNode]>) =>
   batched(tarOf(new Map([...files].filter(([path]) => !ENGINE_PATHS.test(path)))), PIPE_BYTES);
 
@@ -132,6 +141,9 @@ async function fillContainer(
   const shipped = await build.shipped();
   if (!shipped.tree.has(NO_SERVICES)) ours.push(NO_SERVICES);
   await container.mustRun('clean up', ['rm', '-rf', ...ours]);
+  if (build.packer >= 2 && shipped.tree.has('usr/bin/tex')) {
+    await container.mustRun("date TeX's formats", ['sh', '-ec', REDATE_TEX_FORMATS]);
+  }
   await addToContainer(container, build, context);
   await runSteps(container, build.source, context);
   const fonts = Buffer.from(excludedFonts(shipped), 'latin1');

@@ -35,7 +35,12 @@ function examine(bytes: Buffer, place: Place): Suspect | undefined {
   if (isRandomBytes(bytes, place)) return { path, kind: 'a random secret', isSecretFile: true, values: [] };
   const values = bytes.length <= MAX_SETTINGS_BYTES && isText(bytes) ? secretValuesIn(text, place) : [];
   if (values.length === 0) return undefined;
-  return { path, kind: 'a random secret', isSecretFile: isPrivate || isOneValue(text), values };
+  return {
+    path,
+    kind: 'a random secret',
+    isSecretFile: isPrivate || (isOneValue(text) && text.trim().startsWith(values[0] ?? '')),
+    values,
+  };
 }
 
 /** A default password or a test key that an input holds was not made by the scripts, and is public already. */

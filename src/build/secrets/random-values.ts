@@ -77,7 +77,9 @@ function* unnamedValues(text: ByteString, { path, isPrivate }: Place): Generator
   const least = PASSWORD_WORD.test(name) ? MIN_PASSWORD_LENGTH : MIN_TOKEN_LENGTH;
   if (isOneValue(text)) {
     const [value = ''] = text.trim().split('\n');
-    if (value.length >= (isPrivate ? MIN_PASSWORD_LENGTH : least)) yield value;
+    // With punctuation it is more likely a record, such as a line of /etc/shadow.
+    const isToken = /^[\w+/-]+=*$/.test(value) || PASSWORD_WORD.test(name);
+    if (isToken && value.length >= (isPrivate ? MIN_PASSWORD_LENGTH : least)) yield value;
   } else if (isPrivate) {
     for (const [value] of text.matchAll(TOKEN)) {
       if (value.length >= least && (SECRET_WORD.test(name) || isMixed(value))) yield value;

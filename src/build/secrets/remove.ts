@@ -66,5 +66,6 @@ export async function removeSecrets(tree: FileTree, search: SecretSearch, contex
   const keys = secrets.filter(({ kind }) => kind === 'a private key').map(({ path }) => path);
   const halves = (await publicHalvesOf(keys, tree, shipped)).filter((path) => !isKept(path));
   for (const path of [...secrets.map((secret) => secret.path), ...halves]) tree.delete(path);
-  return [`Removed what every copy of the image would share: ${listSecrets(secrets)}. Make these when it starts.`];
+  const named = secrets.filter(({ path, kind }) => kind === 'a private key' || !halves.includes(path));
+  return [`Removed what every copy of the image would share: ${listSecrets(named)}. Make these when it starts.`];
 }

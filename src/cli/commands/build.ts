@@ -29,7 +29,7 @@ export function define(command: Command): void {
     .requiredOption('-o, --output <reference>', 'where to put the image; without a tag, as YYYYMMDD-<git describe>')
     .option('--platform <platform>', 'build this platform (repeatable; default: all in the lock)', repeated)
     .option('--no-cache', 'reuse nothing from earlier builds but downloaded files')
-    .option('--twice', 'build two times from scratch; if the images differ, name each file that varies and exit 1')
+    .option('--twice', 'build again from scratch; if the images differ, name each file that varies and exit 1')
     .option('--mirror <url>', "a Debian mirror to try first (repeatable; default: the host's)", repeated)
     .option('--all', 'build every image below the folder, each to OUTPUT/NAME, or to OUTPUT with {name} filled in');
   examples(
