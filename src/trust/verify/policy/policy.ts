@@ -1,6 +1,7 @@
 import type { Context } from '../../../io/context.ts';
 import { invalid, refused } from '../../../io/errors.ts';
 import { readTextFile } from '../../../io/files.ts';
+import { pastedInStrings, pastedInSyntax } from '../../../io/pasted-in-code.ts';
 import { evaluate } from './evaluator.ts';
 
 const MAX_POLICY_BYTES = 256 * 1024;
@@ -13,7 +14,11 @@ export interface Policy {
 }
 
 export async function readPolicy(file: string, name = file): Promise<Policy> {
-  return { name, source: await readTextFile(file, MAX_POLICY_BYTES) };
+  const source = await readTextFile(file, MAX_POLICY_BYTES);
+  const place = { code: 'BAD_POLICY', source: name };
+  const pasted = pastedInSyntax(source, 'cue', place) ?? pastedInStrings(source, 'cue', place);
+  if (pasted) throw pasted;
+  return { name, source };
 }
 
 /** Returns only if the statement has every field that the policy constrains, each with a value that it allows. */

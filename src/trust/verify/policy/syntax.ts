@@ -1,108 +1,220 @@
-// Finds the CUE constructs in which a missing field could pass unseen. We notice one only when it reaches the
-// evaluated document, so a check must not be kept out of that document.
-import { isRecord } from '../../../io/json.ts';
+// A policy's syntax tree, from CUE's own parser, in a form that can be searched and printed again.
 
-/** A node of CUE's syntax tree. cue-wasm leaves the types out, so they are told apart by their fields. */
-export interface Node {
+/** A node as cue-wasm gives it. It leaves the types out, so they are told apart by their fields. */
+export interface RawNode {
   Name?: string;
-  Label?: Node;
-  Value?: Node;
-  Ident?: Node;
-  Expr?: Node;
-  Key?: Node;
-  Source?: Node;
-  X?: Node;
-  Sel?: Node;
-  Index?: Node;
-  Fun?: Node;
+  Kind?: number;
   Op?: number;
+  Token?: number;
   Text?: string;
-  Elts?: Node[];
-  Clauses?: Node[];
+  Value?: RawNode | string;
+  Label?: RawNode;
+  Ident?: RawNode;
+  Expr?: RawNode;
+  Key?: RawNode;
+  Source?: RawNode;
+  Condition?: RawNode;
+  Type?: RawNode;
+  X?: RawNode;
+  Y?: RawNode;
+  Sel?: RawNode;
+  Index?: RawNode;
+  Low?: RawNode;
+  High?: RawNode;
+  Fun?: RawNode;
+  Args?: RawNode[];
+  Elts?: RawNode[];
+  Attrs?: RawNode[];
+  Clauses?: RawNode[];
 }
 
-const OPERATORS = { and: 22, or: 23, default: 15 };
-const TRANSPARENT_CALLS = ['close', 'and', 'or'];
+type Kind =
+  | 'name'
+  | 'literal'
+  | 'interpolation'
+  | 'parentheses'
+  | 'selector'
+  | 'index'
+  | 'slice'
+  | 'call'
+  | 'unary'
+  | 'binary'
+  | 'struct'
+  | 'list'
+  | 'ellipsis'
+  | 'comprehension'
+  | 'if'
+  | 'for'
+  | 'let'
+  | 'aliased'
+  | 'field'
+  | 'label'
+  | 'pattern'
+  | 'dynamic label'
+  | 'alias';
 
-const isHidden = (name = '') => /^[_#]/.test(name);
-const labelOf = ({ Label }: Node) => Label?.Name ?? Label?.Expr?.Name;
-
-/** The nodes below `node` that are evaluated, which leaves out names being declared and names after a dot. */
-function childrenOf(node: Node): Node[] {
-  const { Sel: _selector, Ident: _alias, Key: _key, ...rest } = node;
-  if (labelOf(node) !== undefined) rest.Label = undefined;
-  if (node.Source) rest.Value = undefined;
-  return Object.values(rest).flat().filter(isRecord) as Node[];
+export interface Node {
+  kind: Kind;
+  /** A name, a literal's source, an operator, a selected field, or a field's label if it is fixed. Else empty. */
+  text: string;
+  /** The names that it declares. */
+  declares: string[];
+  /** Printed one after another, they are its source. */
+  parts: (string | Node)[];
+  /** The nodes among `parts`. A field's last two are its label and its value. */
+  children: Node[];
+  parent?: Node;
 }
 
-function* allNodes(node: Node): Generator<Node> {
+/** Thrown for a policy that cannot be evaluated faithfully. The message says why, and what to write instead. */
+export class UnusablePolicy extends Error {}
+
+/** By the numbers of CUE's tokens. */
+const OPERATORS: Record<number, string> = {
+  13: '+',
+  14: '-',
+  15: '*',
+  17: '/',
+  18: 'quo',
+  19: 'rem',
+  20: 'div',
+  21: 'mod',
+  22: '&',
+  23: '|',
+  24: '&&',
+  25: '||',
+  27: '==',
+  28: '<',
+  29: '>',
+  30: '!',
+  32: '!=',
+  33: '<=',
+  34: '>=',
+  35: '=~',
+  36: '!~',
+};
+const COLON = 47;
+
+/** cue-wasm's tree does not say which fields are optional. So `a?: 1` is parsed as `a:MARK: 1`, and then put back. */
+const OPTIONAL_MARK = 'sandsealOptional';
+export const markOptionalFields = (source: string) => source.replace(/\?(?=\s*:)/g, `:${OPTIONAL_MARK}`);
+export const withoutMarks = (error: string) => error.replaceAll(`.${OPTIONAL_MARK}`, '');
+
+function make(kind: Kind, parts: Node['parts'], text = '', declares: string[] = []): Node {
+  const children = parts.filter((part) => typeof part !== 'string');
+  const node = { kind, text, declares, parts, children };
+  for (const child of children) child.parent = node;
+  return node;
+}
+
+const nameOf = (raw: RawNode | string | undefined) => (typeof raw === 'object' ? (raw?.Name ?? '') : '');
+const separated = (raws: RawNode[], separator: string) =>
+  raws.flatMap((raw, i) => (i > 0 ? [separator, convert(raw)] : convert(raw)));
+const aliasOf = (raw: RawNode) => (raw.Ident ? [make('alias', [nameOf(raw.Ident), '='], nameOf(raw.Ident))] : []);
+
+/** The text of a string literal, if it is written as JSON would write it. */
+export function plainString(literal: string): string | undefined {
+  return /^"[^"\\\n]*"$/.test(literal) ? literal.slice(1, -1) : undefined;
+}
+
+function convertLabel(raw: RawNode): Node {
+  if (raw.Name !== undefined) return make('label', [raw.Name], raw.Name, [raw.Name]);
+  const [pattern] = 'Lbrack' in raw ? (raw.Elts ?? []) : [];
+  if (pattern) {
+    const alias = aliasOf(pattern);
+    const declares = alias.map(({ text }) => text);
+    return make('pattern', ['[', ...alias, convert(pattern.Ident ? pattern.Expr : pattern), ']'], '', declares);
+  }
+  const label = convert(raw);
+  return label.kind === 'literal'
+    ? make('label', [label.text], plainString(label.text))
+    : make('dynamic label', [label]);
+}
+
+function convertField(raw: RawNode, rawLabel: RawNode): Node {
+  const inner = typeof raw.Value === 'object' ? raw.Value.Elts?.[0] : undefined;
+  const marked = inner && nameOf(inner.Label) === OPTIONAL_MARK ? inner : undefined;
+  const [attribute] = [...(raw.Attrs ?? []), ...(marked?.Attrs ?? [])];
+  if (attribute) return convert(attribute);
+  if (raw.Token !== COLON) throw new UnusablePolicy("cosign's CUE has no `::`; write `#Name:`");
+  const [alias, label] = [aliasOf(rawLabel), convertLabel(rawLabel.Ident ? (rawLabel.Expr ?? {}) : rawLabel)];
+  const declares = [...alias.map(({ text }) => text), ...(label.kind === 'label' ? label.declares : [])];
+  return make('field', [...alias, label, marked ? '?: ' : ': ', convert((marked ?? raw).Value)], label.text, declares);
+}
+
+function convertOperation(raw: RawNode, operator = ''): Node {
+  if (raw.Y) return make('binary', [convert(raw.X), ` ${operator} `, convert(raw.Y)], operator);
+  // The space keeps `< -1` from becoming an arrow.
+  return make('unary', [raw.X?.Op ? `${operator} ` : operator, convert(raw.X)], operator);
+}
+
+function convert(raw: RawNode | string | undefined): Node {
+  if (typeof raw !== 'object') throw new UnusablePolicy('it has syntax that sandseal does not know');
+  const optional = (child?: RawNode) => (child ? convert(child) : '');
+  const { Name, Value, Elts, Ident } = raw;
+  if (raw.Text) throw new UnusablePolicy(`the attribute ${raw.Text} would be ignored`);
+  if (Name !== undefined) return make('name', [Name], Name);
+  if ('Bottom' in raw) return make('literal', ['_|_'], '_|_');
+  if (typeof Value === 'string') {
+    const text = Value.replaceAll(`:${OPTIONAL_MARK}`, '?');
+    return make('literal', [text], text);
+  }
+  if (raw.Label) return convertField(raw, raw.Label);
+  if (raw.Op && raw.Op in OPERATORS) return convertOperation(raw, OPERATORS[raw.Op]);
+  if (Elts && 'Lbrace' in raw) return make('struct', ['{', ...separated(Elts, ', '), '}']);
+  if (Elts && 'Lbrack' in raw) return make('list', ['[', ...separated(Elts, ', '), ']']);
+  if (Elts) return make('interpolation', Elts.map(convert));
+  if (raw.Sel)
+    return make('selector', [convert(raw.X), '.', nameOf(raw.Sel) || convert(raw.Sel).text], nameOf(raw.Sel));
+  if (raw.Index) return make('index', [convert(raw.X), '[', convert(raw.Index), ']']);
+  if ('Low' in raw) return make('slice', [convert(raw.X), '[', optional(raw.Low), ':', optional(raw.High), ']']);
+  if (raw.Fun) return make('call', [convert(raw.Fun), '(', ...separated(raw.Args ?? [], ', '), ')']);
+  if ('Lparen' in raw) return make('parentheses', ['(', convert(raw.X), ')']);
+  if ('Ellipsis' in raw) return make('ellipsis', ['...', optional(raw.Type)]);
+  if (raw.Clauses) return make('comprehension', [...separated(raw.Clauses, ' '), ' ', convert(Value)]);
+  if (raw.Condition) return make('if', ['if ', convert(raw.Condition)]);
+  if (raw.Source) {
+    const names = [nameOf(raw.Key), nameOf(Value)].filter(Boolean);
+    return make(
+      'for',
+      [`for ${names.join(', ')} in `, convert(raw.Source)],
+      '',
+      names.filter((name) => name !== '_'),
+    );
+  }
+  if ('Let' in raw) return make('let', [`let ${nameOf(Ident)} = `, convert(raw.Expr)], '', [nameOf(Ident)]);
+  if (Ident) return make('aliased', [...aliasOf(raw), convert(raw.Expr)], '', [nameOf(Ident)]);
+  // What is left is an embedded value, which needs no node of its own.
+  return convert(raw.Expr);
+}
+
+export const toTree = (struct: RawNode['Value']) => convert(struct);
+
+/** `change` may give other source for a node. It gets the node's own as a function, to build on. */
+export function print(node: Node, change?: (node: Node, own: () => string) => string | undefined): string {
+  const own = () => node.parts.map((part) => (typeof part === 'string' ? part : print(part, change))).join('');
+  return change?.(node, own) ?? own();
+}
+
+/** A node's source, short enough for a message. */
+export function quote(node: Node): string {
+  const source = print(node);
+  return `\`${source.length > 80 ? `${source.slice(0, 77)}...` : source}\``;
+}
+
+export function* allNodes(node: Node): Generator<Node> {
   yield node;
-  for (const child of childrenOf(node)) yield* allNodes(child);
+  for (const child of node.children) yield* allNodes(child);
 }
 
-/** The names that a `let`, a `for` or an alias brings in. */
-function variablesOf(node: Node): (string | undefined)[] {
-  return [node.Ident?.Name, node.Key?.Name, node.Source && node.Value?.Name, node.Label?.Ident?.Name];
+export function* ancestorsOf(node: Node): Generator<Node> {
+  for (let above = node.parent; above; above = above.parent) yield above;
 }
 
-/** The names that `node` declares for what is below it. */
-function namesBoundBy(node: Node): (string | undefined)[] {
-  const members = [...(node.Elts ?? []), ...(node.Label?.Elts ?? [])];
-  return members.flatMap((member) => [labelOf(member), ...variablesOf(member)]);
-}
+/** The last child: a field's value, an operator's right side, or what parentheses hold. */
+export const lastOf = (node: Node) => node.children.at(-1) ?? node;
+export const firstOf = (node: Node) => node.children[0] ?? node;
 
-/** The names that `node` uses and does not declare. */
-function freeNames(node: Node): string[] {
-  if (node.Name !== undefined) return [node.Name];
-  if (node.Clauses && node.Value) {
-    const outside = (inner: string[], clause: Node) => [
-      ...freeNames(clause),
-      ...inner.filter((name) => !variablesOf(clause).includes(name)),
-    ];
-    return node.Clauses.reduceRight(outside, freeNames(node.Value));
-  }
-  const bound = namesBoundBy(node);
-  return childrenOf(node)
-    .flatMap(freeNames)
-    .filter((name) => !bound.includes(name));
-}
-
-/** Whether what is below `node` is only looked at, rather than made part of the document. */
-function computesOnly(node: Node): boolean {
-  if (node.Fun) return !TRANSPARENT_CALLS.includes(node.Fun.Name ?? '');
-  if (node.Op !== undefined) return !Object.values(OPERATORS).includes(node.Op);
-  return Boolean(node.Sel || node.Index || node.Source || 'Condition' in node);
-}
-
-/** Why the policy cannot be evaluated faithfully, if it cannot. */
-export function findHiddenCheck(policy: Node): string | undefined {
-  const nodes = [...allNodes(policy)];
-  const regularFields = nodes.map(labelOf).filter((name) => !isHidden(name));
-  const mayHoldStatement = new Set([...regularFields, ...nodes.flatMap(variablesOf)].filter((name) => name !== '_'));
-  const statementIn = (node: Node) => freeNames(node).find((name) => mayHoldStatement.has(name));
-
-  function problemOf(node: Node, computed: boolean): string | undefined {
-    const label = labelOf(node);
-    if (label === '_type') return '_type is a hidden field in CUE and checks nothing; write "_type" in quotes';
-    const used = isHidden(label) && statementIn(node);
-    if (used)
-      return `${label} refers to ${used}, and a check in a hidden field or definition can pass on a missing field`;
-    const unified = computed && node.Op === OPERATORS.and && statementIn(node);
-    if (unified) return `it unifies ${unified} inside a let, a condition or a call, where CUE fills in missing fields`;
-    if (node.Sel?.Name?.startsWith('Validate')) return `${node.Sel.Name} fills in missing fields`;
-    if (node.Text?.startsWith('@')) return `the attribute ${node.Text} would be ignored`;
-    return undefined;
-  }
-
-  function search(node: Node, computed: boolean): string | undefined {
-    const problem = problemOf(node, computed);
-    if (problem) return problem;
-    const lets = (node.Elts ?? []).filter((member) => member.Ident && member.Expr);
-    return childrenOf(node)
-      .map((child) =>
-        search(child, computed || computesOnly(node) || lets.includes(child) || !!node.Clauses?.includes(child)),
-      )
-      .find(Boolean);
-  }
-  return search(policy, false);
+export function withoutParentheses(node: Node): Node {
+  return node.kind === 'parentheses' ? withoutParentheses(lastOf(node)) : node;
 }
