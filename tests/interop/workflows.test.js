@@ -148,6 +148,6 @@ describe.skipIf(!['docker-registry', 'softhsm2-util', 'git', 'jq'].every(peer))(
     ]);
     writeFileSync(join(origin, 'release.pub'), readFileSync(stranger.pub));
     const checking = runOn('check-signatures.yml', await commitAll(), { pull_request: { base: { sha: base } } });
-    await expect(checking).rejects.toThrow(/second one.*not made by a trusted key/s);
+    await expect(checking).rejects.toThrow(/second one.*does not match any trusted key/s);
   });
 });

@@ -89,7 +89,7 @@ export async function verifySigned(signed: Signed, policy: SignaturePolicy): Pro
   if (signed.certificate && policy.identity) return verifyKeyless(signed, signed.certificate, policy, policy.identity);
   if (signed.certificate) throw refused('WRONG_SIGNER', 'it is signed with a certificate, not with a trusted key');
   if (policy.keys.length === 0) throw refused('WRONG_SIGNER', 'it is signed with a key, and no key is trusted');
-  throw refused('BAD_SIGNATURE', 'the signature was not made by a trusted key, or what it signs was changed');
+  throw refused('BAD_SIGNATURE', 'the signature does not match any trusted key');
 }
 
 /** A layer of a `.sig` manifest. */
