@@ -1,3 +1,4 @@
+import { PassThrough } from 'node:stream';
 import type { Container, ProcessExit } from '../engine/container.ts';
 import type { Context } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
@@ -18,11 +19,19 @@ const MAX_WARNINGS = 20;
 const MAX_RESULT_BYTES = 2 * MAX_DOCUMENT_BYTES;
 const PDF_SIGNATURE = '%PDF-';
 
+export interface ScrubStreams {
+  input: Bytes;
+  /** Reads the result to its end. The bytes throw, rather than end, if scrubbing fails. */
+  output(pdf: AsyncIterable<Uint8Array>): Promise<void>;
+}
+
 /** `image` defaults to the table `pdf-metadata`. */
 export interface ScrubOptions extends ImageOptions {
   file: string;
   /** A `.pdf` file or a folder. Default: `NAME-scrubbed.pdf` beside the original. */
   output?: string;
+  /** Used in place of both files. `file` then only names the document in messages, and the result's `output` is empty. */
+  streams?: ScrubStreams;
   /** Seconds. Default: 300. */
   timeout?: number;
 }
@@ -40,18 +49,19 @@ export interface ScrubResult {
 
 /** Writes a copy of a PDF without its metadata. The copy is as dangerous to open as the original. */
 export async function scrubDocument(options: ScrubOptions, context: Context = {}): Promise<ScrubResult> {
-  const { file, output, timeout = 300, ...trust } = options;
+  const { file, output, streams, timeout = 300, ...trust } = options;
   const timeoutMs = inRange('--timeout', timeout, MAX_SECONDS) * 1000;
-  const [job] = (await planJobs([file], output, 'scrubbed')) as [Job];
+  if (streams && output !== undefined) throw invalid('USAGE', 'give either output or streams');
+  const [job] = streams ? [{ file, output: '' }] : ((await planJobs([file], output, 'scrubbed')) as [Job]);
   const sandbox = await openImage('pdf-metadata', trust, context);
 
   let container: Container | undefined;
   try {
-    await checkJob(job);
-    // The image would idle for ever, also after this process was killed.
-    const args = ['sleep', String(timeout + 60)];
-    container = sandbox.start({ ...RESOURCES, args, timeoutMs, tmpfs: { '/tmp': 2 * MAX_RESULT_BYTES } });
-    return { digest: sandbox.digest, ...job, ...(await scrubIn(container, job)) };
+    if (!streams) await checkJob(job);
+    // The image would idle for ever. `cat` ends with its input, and so also when this process is killed.
+    const idling = { args: ['cat'], input: new PassThrough() };
+    container = sandbox.start({ ...RESOURCES, ...idling, timeoutMs, tmpfs: { '/tmp': 2 * MAX_RESULT_BYTES } });
+    return { digest: sandbox.digest, ...job, ...(await scrubIn(container, streams ?? streamsOf(job))) };
   } catch (error) {
     const cause = hasCode(error, 'TIMEOUT') ? timedOut('scrubbing', timeout, '--timeout') : error;
     throw about(file, toSandsealError(container ? asBadOutput(cause) : cause));
@@ -60,17 +70,22 @@ export async function scrubDocument(options: ScrubOptions, context: Context = {}
   }
 }
 
-async function scrubIn(container: Container, { file, output }: Job) {
-  const start = async (argv: string[], input?: Bytes) =>
-    outputOf(await container.exec(argv, { input }), (exit) => programFailed(String(argv[0]), exit));
-  const run = async (argv: string[], input?: Bytes) =>
-    collect(await start(argv, input), MAX_REPORT_BYTES, `the output of ${argv[0]}`);
+const streamsOf = ({ file, output }: Job): ScrubStreams => ({
+  input: streamFile(file),
+  output: (pdf) => writeFileAtomic(output, pdf),
+});
 
-  await run(['dd', `of=${SOURCE}`, 'bs=1M', 'status=none'], streamFile(file));
+async function scrubIn(container: Container, { input, output }: ScrubStreams) {
+  const start = async (argv: string[], stdin?: Bytes) =>
+    outputOf(await container.exec(argv, { input: stdin }), (exit) => programFailed(String(argv[0]), exit));
+  const run = async (argv: string[], stdin?: Bytes) =>
+    collect(await start(argv, stdin), MAX_REPORT_BYTES, `the output of ${argv[0]}`);
+
+  await run(['dd', `of=${SOURCE}`, 'bs=1M', 'status=none'], input);
   const before = parseMetadata(await run(['/opt/analyze', SOURCE]));
   const notes = await run(['/opt/process', SOURCE, RESULT]);
   const after = parseMetadata(await run(['/opt/analyze', RESULT]));
-  await writeFileAtomic(output, asPdf(limitBytes(await start(['cat', RESULT]), MAX_RESULT_BYTES, 'the result')));
+  await output(asPdf(limitBytes(await start(['cat', RESULT]), MAX_RESULT_BYTES, 'the result')));
   return { before, after, warnings: notes.toString().split('\n', MAX_WARNINGS).map(quote).filter(Boolean) };
 }
 
