@@ -4,7 +4,7 @@ import { build } from 'rolldown';
 
 await build({
   cwd: fileURLToPath(new URL('..', import.meta.url)),
-  input: { cli: 'src/cli/main.ts' },
+  input: { cli: 'src/cli/main.ts', 'stack.worker': 'src/previews/stack.worker.ts' },
   platform: 'node',
   transform: { target: 'node20.19' },
   external: /^[^./](?!:[\\/])/,

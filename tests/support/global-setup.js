@@ -1,9 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 
-// Tests run the bundled CLI and its workers, so the bundle must match the source.
+// Tests run the bundled commands and their workers, so the bundles must match the source.
 export default function bundle() {
-  execFileSync(process.execPath, [fileURLToPath(new URL('../../scripts/bundle.js', import.meta.url))], {
-    stdio: 'inherit',
-  });
+  for (const script of ['scripts/bundle.js', 'server/scripts/bundle.js']) {
+    execFileSync(process.execPath, [fileURLToPath(new URL(`../../${script}`, import.meta.url))], { stdio: 'inherit' });
+  }
 }

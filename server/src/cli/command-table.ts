@@ -7,4 +7,12 @@ export interface CommandEntry {
   load(): Promise<{ define(command: Command): void }>;
 }
 
-export const COMMANDS: CommandEntry[] = [];
+export const COMMANDS: CommandEntry[] = [
+  { name: 'serve', summary: 'Serve the web page and the REST APIs', load: () => import('./serve.ts') },
+  {
+    name: 'worker',
+    summary: 'Work on the documents of a server that uses PostgreSQL',
+    load: () => import('./worker.ts'),
+  },
+  { name: 'ctl', summary: 'Count, purge and diagnose jobs', load: () => import('./ctl.ts') },
+];

@@ -1,0 +1,16 @@
+import type { Service } from '../service.ts';
+import { idleSessions } from './sessions.ts';
+
+export async function purgeSessions({ database, jobs }: Service, minutes: number): Promise<number> {
+  const ids = await idleSessions(database, minutes);
+  for (const id of ids) await jobs.deleteSession(id);
+  return ids.length;
+}
+
+/** Destroys whatever has expired. Every server and worker does this, and they may do it at the same time. */
+export async function keepHouse(service: Service): Promise<void> {
+  await service.jobs.purge();
+  await purgeSessions(service, service.config['session-keepalive']);
+  await service.database.query('delete from sandseal.logins where expires <= now()');
+  await service.tidier.sweep();
+}
