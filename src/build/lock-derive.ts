@@ -1,31 +1,26 @@
 // A lock follows from the spec, a date and signed indexes alone. No earlier lock has a say in it.
-import { archiveOf, DEBIAN, SECURITY } from '../debian/apt-sources.ts';
-import { Catalog } from '../debian/catalog.ts';
+import { DEBIAN, SECURITY } from '../debian/apt-sources.ts';
+import type { Catalog } from '../debian/catalog.ts';
 import { fillDate } from '../debian/dates.ts';
-import { debianArchitecture, readIndexes } from '../debian/indexes.ts';
-import { debianKeyring, readKeyring } from '../debian/keyring.ts';
+import { readKeyring } from '../debian/keyring.ts';
 import { isArchivePath } from '../debian/names.ts';
 import type { BinaryPackage } from '../debian/package-index.ts';
-import type { Release, Suite } from '../debian/release.ts';
-import { releaseAt } from '../debian/release-at.ts';
+import { isFlat, type Suite } from '../debian/release.ts';
+import type { SignedSuite, SuiteState } from '../debian/release-at.ts';
 import { resolvePackages } from '../debian/resolve.ts';
-import { findSources, type SourceOptions } from '../debian/sources.ts';
+import { findSources } from '../debian/sources.ts';
+import { type ArchiveOptions, catalogOf, debianSuites, suitesAt } from '../debian/suites.ts';
 import { type Context, step, warn } from '../io/context.ts';
 import { invalid } from '../io/errors.ts';
-import { mapParallel } from '../io/parallel.ts';
 import { PACKER_FORMAT } from './format.ts';
 import { type ImageLock, LOCK_VERSION, type LockedPackage, MAX_LOCKED_PACKAGES } from './lock-file.ts';
 import { sourceFilePath } from './source-files.ts';
 import type { ImageSource } from './spec.ts';
 
-const PARALLEL_SUITES = 4;
 const MAX_SUITES = 32;
 const WRITTEN_DATE = /(?<!\d)20\d\d[-/]?[01]\d[-/]?[0-3]\d(?!\d)/;
 
-export interface ArchiveOptions extends SourceOptions {
-  /** A file of OpenPGP keys to trust in place of Debian's, as for a private archive. */
-  keyring?: string | undefined;
-}
+export type { ArchiveOptions };
 
 export interface Derivation extends ArchiveOptions {
   date: string;
@@ -34,52 +29,49 @@ export interface Derivation extends ArchiveOptions {
   inspect?: (platform: string, catalog: Catalog) => void;
 }
 
-interface SignedSuite {
-  suite: Suite;
-  release: Release;
-}
+/** `./` and `/` are the root of a flat repository. */
+const isFlatFolder = (suite: string) =>
+  /^\.?\/$/.test(suite) || (isFlat(suite) && isArchivePath(suite.replace(/^\.\/|\/$/g, '')));
 
 function checkSuites({ spec }: ImageSource): void {
   const problem = (text: string) => invalid('BAD_FIELD', `image.toml: ${text}`);
   const suites = [...spec.debian.suites, ...spec.repository.map(({ suite }) => suite)];
   if (suites.length > MAX_SUITES) throw problem(`it may name at most ${MAX_SUITES} suites and repositories`);
-  for (const suite of suites) if (!isArchivePath(suite)) throw problem(`"${suite}" is not the name of a suite`);
-  for (const { name, components } of spec.repository) {
+  for (const [index, suite] of suites.entries()) {
+    const isValid = isArchivePath(suite) || (index >= spec.debian.suites.length && isFlatFolder(suite));
+    if (!isValid) throw problem(`"${suite}" is not the name of a suite`);
+  }
+  for (const { name, suite, components } of spec.repository) {
     if (name === DEBIAN || name === SECURITY)
       throw problem(`"${name}" is Debian's name; give the [[repository]] another`);
-    if (components.length === 0) throw problem(`the [[repository]] ${name} needs a component`);
+    if (components.length === 0 && !isFlat(suite)) {
+      throw problem(`the [[repository]] ${name} needs a component, or if it is flat, a suite that ends in "/"`);
+    }
   }
 }
 
-async function suitesOf(source: ImageSource, options: Derivation, context: Context): Promise<Suite[]> {
-  checkSuites(source);
-  const { debian, repository: repositories } = source.spec;
-  const sources = await findSources({ ...options, repositories }, context);
-  const fromDebian = [...new Set(debian.suites)].map(async (name) => {
-    const archive = archiveOf(name);
-    const keyring = await (options.keyring ? readKeyring(options.keyring) : debianKeyring(archive));
-    return { archive, name, components: debian.components, keyring, sources: sources.get(archive) ?? [] };
-  });
-  const extra = repositories.map(async ({ name: archive, url, suite, components, key }) => {
+async function repositorySuites(
+  source: ImageSource,
+  { date, mirrors }: Derivation,
+  context: Context,
+): Promise<Suite[]> {
+  const { repository: repositories } = source.spec;
+  if (repositories.length === 0) return [];
+  const sources = await findSources({ date, mirrors, repositories }, context);
+  const suites = repositories.map(async ({ name: archive, url, suite, components, key }) => {
     const keyring = await readKeyring(await sourceFilePath(source.dir, key));
-    const [name, filled] = [fillDate(suite, options.date), fillDate(url, options.date)];
+    const [name, filled] = [fillDate(suite, date), fillDate(url, date)];
     const repository = { url: filled, isDated: WRITTEN_DATE.test(`${new URL(filled).pathname} ${name}`) };
-    return { archive, name, components, keyring, sources: sources.get(archive) ?? [], repository };
+    return { archive, name, components, keyring, mirrors: sources.get(archive) ?? [], repository };
   });
-  return Promise.all([...fromDebian, ...extra]);
+  return Promise.all(suites);
 }
 
-async function catalogOf(suites: SignedSuite[], platform: string, context: Context): Promise<Catalog> {
-  const architecture = debianArchitecture(platform);
-  const offered = new Set(suites.flatMap(({ release }) => release.architectures));
-  if (offered.size > 0 && !offered.has(architecture)) {
-    offered.delete('all');
-    throw invalid('BAD_PLATFORM', `the suites have no packages for ${platform}`, {
-      hint: `Their architectures are ${[...offered].join(', ')}.`,
-    });
-  }
-  const read = ({ suite, release }: SignedSuite) => readIndexes(suite, release, architecture, context);
-  return new Catalog((await mapParallel(suites, PARALLEL_SUITES, read)).flat(), architecture);
+/** The spec's suites and repositories as they were at the date. */
+export async function readSuites(source: ImageSource, options: Derivation, context: Context): Promise<SuiteState[]> {
+  checkSuites(source);
+  const fromDebian = await debianSuites(source.spec.debian, options, context);
+  return suitesAt([...fromDebian, ...(await repositorySuites(source, options, context))], options.date, context);
 }
 
 function lockedForm(one: BinaryPackage): LockedPackage {
@@ -99,16 +91,15 @@ function lockedForm(one: BinaryPackage): LockedPackage {
   });
 }
 
-export async function deriveLock(source: ImageSource, options: Derivation, context: Context): Promise<ImageLock> {
+/** The lock that these releases give. */
+export async function lockFrom(
+  source: ImageSource,
+  suites: SignedSuite[],
+  options: Derivation,
+  context: Context,
+): Promise<ImageLock> {
   const { date } = options;
   const { packages: requests, scripts } = source.spec.debian;
-  const wanted = await suitesOf(source, options, context);
-  step(context, `Verifying ${wanted.map(({ name }) => name).join(', ')} as of ${date}`);
-  const suites = await mapParallel(wanted, PARALLEL_SUITES, async (suite) => ({
-    suite,
-    release: await releaseAt(suite, date, context),
-  }));
-
   const platforms: ImageLock['platforms'] = {};
   for (const platform of options.platforms) {
     step(context, `Resolving for ${platform}`);
@@ -136,4 +127,8 @@ export async function deriveLock(source: ImageSource, options: Derivation, conte
     })),
     platforms,
   };
+}
+
+export async function deriveLock(source: ImageSource, options: Derivation, context: Context): Promise<ImageLock> {
+  return lockFrom(source, await readSuites(source, options, context), options, context);
 }

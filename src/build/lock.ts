@@ -4,19 +4,22 @@ import { join } from 'node:path';
 import { parseDate, pinnedDate } from '../debian/dates.ts';
 import { type Context, warn } from '../io/context.ts';
 import { hasCode, SandsealError } from '../io/errors.ts';
+import { openOutput } from '../io/output.ts';
+import { refuseUnlessLocked } from '../io/pasted.ts';
 import { totalSize } from '../oci/manifest.ts';
 import { distinctPlatforms, formatPlatform, hostPlatform } from '../oci/platform.ts';
 import { pinnedBases } from './containerfile/bases.ts';
 import { readRecipeLock, recipeLock, refuseIfOutOfStep, refuseOtherDate, writeRendered } from './containerfile/lock.ts';
 import { argumentsOf, type Recipe, readRecipe, render } from './containerfile/recipe.ts';
 import { cleanCommitOf } from './git.ts';
+import { imageFolder } from './image-folder.ts';
 import { type LockChange, lockChanges } from './lock-changes.ts';
 import { type ArchiveOptions, deriveLock } from './lock-derive.ts';
 import { checksumOf, type ImageLock, LOCK_FILE, readLock, refuseIfStale, staleLock, writeLock } from './lock-file.ts';
-import { readImageSource } from './spec.ts';
+import { readImageSource, refuseSlips } from './spec.ts';
 
 export interface LockOptions extends ArchiveOptions {
-  /** The image's folder. */
+  /** The image's folder, or the spec or Containerfile in it. */
   dir: string;
   /** Where the lock lies. Default: `image.lock` in `dir`. With another path, nothing in `dir` is written. */
   lock?: string | undefined;
@@ -93,12 +96,20 @@ async function previousLock(path: string, context: Context): Promise<ImageLock |
   }
 }
 
-async function lockSpec(date: string, options: LockOptions, context: Context): Promise<ImageLock> {
+async function lockSpec(date: string, previous: ImageLock | undefined, options: LockOptions, context: Context) {
   const source = await readImageSource(options.dir);
+  refuseSlips(source, previous?.spec === source.hash, context);
   return deriveLock(source, { ...options, date, platforms: platformsOf(options, source.spec.platforms) }, context);
 }
 
-async function lockRecipe(recipe: Recipe, date: string, options: LockOptions, context: Context): Promise<ImageLock> {
+async function lockRecipe(
+  recipe: Recipe,
+  date: string,
+  previous: ImageLock | undefined,
+  options: LockOptions,
+  context: Context,
+) {
+  refuseUnlessLocked(recipe.pasted, previous?.spec === recipe.hash, context);
   if (options.date) refuseOtherDate(recipe, date);
   const lock = recipeLock(recipe, date, platformsOf(options));
   if (!options.lock) await writeRendered(recipe, lock.date, context);
@@ -106,14 +117,19 @@ async function lockRecipe(recipe: Recipe, date: string, options: LockOptions, co
 }
 
 /** Resolves an image's packages from signed indexes, or renders its Containerfile, and writes its lock. */
-export async function lockImage(options: LockOptions, context: Context = {}): Promise<LockResult> {
+export async function lockImage(given: LockOptions, context: Context = {}): Promise<LockResult> {
+  const options = { ...given, dir: await imageFolder(given.dir) };
   const path = options.lock ?? join(options.dir, LOCK_FILE);
   const recipe = await readRecipe(options.dir);
   if (options.check) return resultOf(path, await checkLock(path, recipe, options), []);
 
   const date = pinnedDate(options.date);
+  // The lock that is there is read first, so it cannot be a stream.
+  await openOutput(path, { needsFile: true }, context);
   const previous = await previousLock(path, context);
-  const derived = await (recipe ? lockRecipe(recipe, date, options, context) : lockSpec(date, options, context));
+  const derived = await (recipe
+    ? lockRecipe(recipe, date, previous, options, context)
+    : lockSpec(date, previous, options, context));
   const commit = options.recordCommit === false ? undefined : await cleanCommitOf(options.dir, context);
   const lock = { ...derived, commit };
   await writeLock(path, { ...lock, checksum: checksumOf(lock) });

@@ -1,6 +1,7 @@
 // Finds Debian's own mirrors among the host's APT sources. A wrong guess costs a request, never trust.
-import { type Context, debug } from '../io/context.ts';
+import { type Context, debug, warn } from '../io/context.ts';
 import { messageOf } from '../io/errors.ts';
+import { pastedInShell } from '../io/pasted-in-code.ts';
 import { type AptConfig, readAptFile } from './apt-config.ts';
 import { parseControl } from './control.ts';
 
@@ -61,6 +62,9 @@ export async function hostMirrors(config: AptConfig, context: Context): Promise<
   const sources: AptSource[] = [];
   for (const file of await config.sourceFiles()) {
     const text = await readAptFile(file);
+    // These files are APT's, and another mirror may serve, so this is no error.
+    const pasted = pastedInShell(text, { code: 'BAD_SETTING', source: file });
+    if (pasted) warn(context, `${pasted.message}. ${pasted.hint}`);
     try {
       sources.push(...(file.endsWith('.sources') ? parseDeb822Sources(text, file) : parseSourcesList(text)));
     } catch (error) {

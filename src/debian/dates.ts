@@ -5,6 +5,8 @@ const MOMENT = /^(\d{4})-?(\d\d)-?(\d\d)(?:[T ](\d\d):?(\d\d)(?::?(\d\d)(?:\.\d+
 
 export const formatDate = (time: number) => new Date(time).toISOString().replace(/\.\d+Z$/, 'Z');
 
+export const addHours = (date: string, hours: number) => formatDate(Date.parse(date) + hours * 3_600_000);
+
 /** As the snapshot service spells it: `20250301T120000Z`. */
 export const timestampOf = (date: string) => date.replace(/[-:]/g, '');
 

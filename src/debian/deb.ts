@@ -56,8 +56,8 @@ export async function readDeb(path: string, source: string): Promise<Deb> {
   const [control, data] = await listMembers(file, source).finally(() => file.close());
   const partOf = (member: Member | undefined, stem: string) => {
     if (!member?.name.startsWith(stem)) throw badDeb(source, `${stem} is missing`);
-    if (!['', '.gz', '.xz', '.zst'].includes(member.name.slice(stem.length))) {
-      throw invalid('BAD_DEB', `${source} holds ${member.name}, but only gzip, xz and zstd can be read`);
+    if (!['', '.gz', '.xz', '.zst', '.bz2'].includes(member.name.slice(stem.length))) {
+      throw invalid('BAD_DEB', `${source} holds ${member.name}, but only gzip, xz, zstd and bzip2 can be read`);
     }
     return { ...member, file: path, name: `${member.name} of ${source}` };
   };

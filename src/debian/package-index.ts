@@ -1,4 +1,5 @@
 // One Packages file. Debian's has some 70,000 paragraphs and an image needs a few hundred, so only names are read at first.
+import { posix } from 'node:path';
 import { invalid } from '../io/errors.ts';
 import { type Paragraph, parseParagraph } from './control.ts';
 import type { PoolFile } from './fetch.ts';
@@ -41,7 +42,7 @@ function packageOf(fields: Paragraph, origin: IndexOrigin, source: string): Bina
   const relations = (field: string) => parseRelations(fields.get(field), origin.architecture, `${field} of ${source}`);
   const [name, version] = [matching('Package', PACKAGE_NAME), matching('Version', VERSION)];
   const [sourceName = name, sourceVersion = version] = fields.get('Source')?.match(/[^\s()]+/g) ?? [];
-  const path = fields.require('Filename').replace(/^\.\//, '');
+  const path = posix.normalize(fields.require('Filename'));
   return {
     name,
     version,
@@ -51,7 +52,7 @@ function packageOf(fields: Paragraph, origin: IndexOrigin, source: string): Bina
     source: matching('Source', PACKAGE_NAME, sourceName),
     sourceVersion: matching('Source', VERSION, sourceVersion),
     path: checked('Filename', path, isArchivePath(path)),
-    sha256: matching('SHA256', SHA256),
+    sha256: matching('SHA256', SHA256, fields.require('SHA256').toLowerCase()),
     size: Number(matching('Size', /^\d{1,10}$/)),
     installedSize: Number(/^\d{1,10}$/.exec(fields.get('Installed-Size') ?? '')?.[0] ?? 0) * 1024,
     isEssential: fields.get('Essential') === 'yes',
@@ -73,7 +74,8 @@ export class PackageIndex {
 
   constructor(bytes: Buffer, origin: IndexOrigin) {
     // Every field that matters is ASCII, and latin1 is the one decoding that costs nothing.
-    this.#text = bytes.toString('latin1');
+    const text = bytes.toString('latin1');
+    this.#text = text.includes('\r\n') ? text.replaceAll('\r\n', '\n') : text;
     this.#origin = origin;
     for (const [name, offset] of this.#fields('Package')) {
       const known = this.#offsets.get(name);

@@ -1,15 +1,30 @@
 // A suite at a date is its newest signed release that is not dated later. That holds whichever source is asked.
 import { type Context, debug, warn } from '../io/context.ts';
-import { hasCode, invalid, refused, SandsealError, unavailable } from '../io/errors.ts';
-import { collect } from '../io/streams.ts';
+import { invalid, SandsealError, unavailable } from '../io/errors.ts';
 import { nearNames } from '../io/suggest.ts';
+import { compareText } from '../io/text.ts';
 import { KNOWN_SUITES } from './apt-sources.ts';
-import { asSourceFailure, noSource } from './fetch.ts';
-import { MAX_RELEASE_BYTES, type Release, type Suite, verifyInRelease } from './release.ts';
+import { type ImportSearch, searchImports } from './import-search.ts';
+import { fetchRelease, type Release, type Suite } from './release.ts';
 import { ReleaseHistory } from './release-history.ts';
-import type { Source } from './sources.ts';
+import { asSourceFailure, noSource, type Patience } from './source.ts';
 
-const fits = (suite: Suite, date: string) => (signed: string) => Boolean(suite.repository?.isDated) || signed <= date;
+/** A suite with the release to read it from. */
+export interface SignedSuite {
+  suite: Suite;
+  release: Release;
+}
+
+export interface SuiteState extends SignedSuite {
+  /** Each release that was met and is not dated after the date, the newest first. */
+  known: Release[];
+  /** The release that the snapshot service had imported by the date, if it said so. */
+  imported: Release | undefined;
+  /** Why the snapshot service could not confirm that no newer release fits the date. */
+  unconfirmed: SandsealError | undefined;
+}
+
+const NO_SERVICE: ImportSearch = { releases: [], isEarly: false, misses: [] };
 
 class ExpiredRelease extends SandsealError {
   readonly validUntil: string;
@@ -28,43 +43,16 @@ export function lastValidDate(error: unknown): string | undefined {
   return error instanceof SandsealError ? lastValidDate(error.cause) : undefined;
 }
 
-function refuseIfExpired({ validUntil, date: signed }: Release, date: string, source: string): void {
-  if (validUntil !== undefined && date > validUntil) throw new ExpiredRelease(source, signed, validUntil, date);
+function refuseIfExpired({ validUntil, date: signed, name }: Release, date: string): void {
+  if (validUntil !== undefined && date > validUntil) throw new ExpiredRelease(name, signed, validUntil, date);
 }
 
-async function ask(source: Source, suite: Suite, date: string, retries?: number): Promise<Release> {
-  const path = `dists/${suite.name}/InRelease`;
-  const name = source.nameOf(path);
-  const bytes = await collect(source.read(path, 0, retries), MAX_RELEASE_BYTES, name).catch((cause) => {
-    throw hasCode(cause, 'TOO_LARGE') ? refused('TOO_LARGE', cause.message) : cause;
-  });
-  const release = await verifyInRelease(bytes, suite, date, name);
-  if (!fits(suite, date)(release.date)) {
-    throw unavailable('RELEASE_TOO_NEW', `${name} is of ${release.date}, which is after ${date}`);
-  }
-  refuseIfExpired(release, date, name);
-  return release;
-}
-
-/** A release may be signed before the date, yet reach the snapshot service after it. */
-async function withLateArrivals(first: Release, suite: Suite, date: string): Promise<Release> {
-  let newest = first;
-  for (const source of suite.sources.filter(({ kind }) => kind === 'late-snapshot')) {
+async function fromMirrors(suite: Suite, date: string, patience: Patience, failures: SandsealError[]) {
+  for (const mirror of suite.mirrors) {
     try {
-      const release = await ask(source, suite, date);
-      if (release.date > newest.date) newest = release;
-    } catch (error) {
-      if (asSourceFailure(error).code === 'RELEASE_TOO_NEW') break;
-    }
-  }
-  return newest;
-}
-
-async function fromSources(suite: Suite, date: string, failures: SandsealError[], retries?: number) {
-  for (const source of suite.sources.filter(({ kind }) => kind !== 'late-snapshot')) {
-    try {
-      const release = await ask(source, suite, date, retries);
-      return source.kind === 'snapshot' ? await withLateArrivals(release, suite, date) : release;
+      const release = await fetchRelease(mirror, suite, date, patience);
+      refuseIfExpired(release, date);
+      return release;
     } catch (error) {
       failures.push(asSourceFailure(error));
     }
@@ -72,49 +60,79 @@ async function fromSources(suite: Suite, date: string, failures: SandsealError[]
   return undefined;
 }
 
+/** The newest first. A release that several sources hold is listed once, with all of them. */
+function merged(releases: (Release | undefined)[]): Release[] {
+  const byHash = new Map<string, Release>();
+  for (const release of releases) {
+    if (!release) continue;
+    const first = byHash.get(release.sha256);
+    byHash.set(release.sha256, first ? { ...first, holders: [...first.holders, ...release.holders] } : release);
+  }
+  return [...byHash.values()].sort((a, b) => compareText(b.date, a.date));
+}
+
 function notFound(suite: Suite, date: string, failures: SandsealError[], lastSeen: string | undefined) {
   const what = `the suite ${suite.name} as of ${date}`;
   const cached = lastSeen ? ` The cache has it as of --date ${lastSeen}.` : '';
-  if (failures.every(({ code }) => code === 'OFFLINE')) {
+  if (failures.length > 0 && failures.every(({ code }) => code === 'OFFLINE')) {
     const hint = `Run it once without --offline.${cached}`;
     return unavailable('OFFLINE', `${what} is not in the cache, and --offline forbids connections`, { hint });
   }
   const [near] = suite.repository || KNOWN_SUITES.includes(suite.name) ? [] : nearNames(suite.name, KNOWN_SUITES);
   const isAbsent = ({ code }: SandsealError) => code === 'NOT_FOUND';
   const error = noSource(what, failures, '');
-  if (error.kind !== 'refused' && (near ? failures.some(isAbsent) : failures.every(isAbsent))) {
+  if (error.kind !== 'refused' && failures.some(isAbsent) && (near || failures.every(isAbsent))) {
     const hint = near ? `Did you mean ${near}?` : 'Check the name of the suite, and that it existed at that date.';
     return invalid('UNKNOWN_SUITE', error.message, { hint });
   }
   const hint = failures.some(({ code }) => code === 'RELEASE_TOO_NEW')
-    ? 'A mirror holds only the present. An earlier date needs the snapshot service (SANDSEAL_SNAPSHOT_URL).'
+    ? 'A mirror holds only the present. An earlier date needs the snapshot service (SANDSEAL_SNAPSHOT_URL); if that is down, try again later.'
     : 'Check the name of the suite and the network, or name another mirror with --mirror.';
   return noSource(what, failures, hint + cached);
 }
 
-/** Sources are asked even when the cache knows an answer: what it saw may have come from a mirror that lagged. */
-export async function releaseAt(suite: Suite, date: string, context: Context): Promise<Release> {
+/** Every source is asked, since any one of them may lag. So may the mirror that the cache once heard from. */
+export async function suiteAt(suite: Suite, date: string, context: Context): Promise<SuiteState> {
   const history = new ReleaseHistory(suite, context);
-  const known = await history.newest(date, fits(suite, date));
-  const isCovered = known !== undefined && known.seen >= date;
+  const cached = await history.newest(date);
+  const isCached = cached !== undefined && cached.seen >= date;
   const failures: SandsealError[] = [];
-  const served = await fromSources(suite, date, failures, isCovered ? 1 : undefined);
-  const mayUseCache = isCovered && failures.every(({ kind }) => kind !== 'refused');
-  if (!served && !mayUseCache) throw notFound(suite, date, failures, known?.seen);
-  for (const { kind, message } of failures) (kind === 'refused' ? warn : debug)(context, message);
+  const mirrored = await fromMirrors(suite, date, isCached ? 'brief' : 'full', failures);
+  const patience = mirrored || isCached ? 'brief' : 'full';
+  const search = suite.snapshots ? await searchImports(suite.snapshots, suite, date, patience) : NO_SERVICE;
+  failures.push(...(search.failure ? [search.failure] : search.misses));
 
-  if (served && (!known || served.date >= known.release.date)) {
-    await history.remember(served, date);
-    return served;
+  const isServed = mirrored !== undefined || (search.releases.length > 0 && !search.failure);
+  const mayUseCache = isCached && failures.every(({ kind }) => kind !== 'refused');
+  const known = merged([mirrored, ...search.releases, cached?.release]);
+  const [release] = known;
+  if (!release || !(isServed || mayUseCache)) throw notFound(suite, date, failures, cached?.seen);
+  refuseIfExpired(release, date);
+  await history.remember(release, date);
+
+  for (const failure of failures) {
+    (failure.kind === 'refused' && failure !== search.failure ? warn : debug)(context, failure.message);
   }
-  const { release } = known as NonNullable<typeof known>;
-  refuseIfExpired(release, date, `the cached release of ${suite.name}`);
-  if (served) {
-    warn(
-      context,
-      `The source of ${suite.name} is behind (${served.date}); using the release of ${release.date} seen earlier.`,
-    );
-    await history.remember(release, date);
+  if (mirrored && mirrored.date < release.date) {
+    const where = release.holders.length > 0 ? 'from the snapshot service' : 'seen earlier';
+    const behind = `The mirror of ${suite.name} is behind (${mirrored.date})`;
+    warn(context, `${behind}; using the release of ${release.date} ${where}.`);
   }
-  return release;
+  if (!mirrored && !isCached && search.isEarly) {
+    const early = `The snapshot service has no import after ${date} yet`;
+    warn(context, `${early}, so it may lack a release of ${suite.name} from just before that date.`);
+  }
+  return { suite, release, known, imported: search.atDate, unconfirmed: search.failure };
+}
+
+/** One warning for all suites, as one outage meets them all. */
+export function warnIfUnconfirmed(states: SuiteState[], context: Context): void {
+  const unconfirmed = states.filter((state) => state.unconfirmed && state.unconfirmed.code !== 'OFFLINE');
+  const reason = unconfirmed[0]?.unconfirmed?.message;
+  if (!reason) return;
+  const releases = unconfirmed.map(({ suite, release }) => `${suite.name} of ${release.date}`).join(', ');
+  warn(
+    context,
+    `Cannot ask the snapshot service whether the mirror is behind (${reason}). Using ${releases}. If that is not the newest, \`reproduce\` will refuse a lock made from it.`,
+  );
 }

@@ -8,7 +8,7 @@ import { readSmallFile, unlessMissing, writeFileAtomic } from '../io/files.ts';
 import { compareText } from '../io/text.ts';
 import { parseDate, timestampOf } from './dates.ts';
 import { debianCache } from './fetch.ts';
-import { MAX_RELEASE_BYTES, type Release, type Suite, verifyInRelease } from './release.ts';
+import { fitsDate, MAX_RELEASE_BYTES, type Release, type Suite, verifyInRelease } from './release.ts';
 
 /** `DATE-SEEN.InRelease`: the release's own date, and the last date for which a source gave it. */
 const FILE_NAME = /^(\d{8}T\d{6}Z)-(\d{8}T\d{6}Z)\.InRelease$/;
@@ -30,14 +30,15 @@ export class ReleaseHistory {
     this.#context = context;
   }
 
-  /** The newest release that `fits`, verified again. */
-  async newest(date: string, fits: (releaseDate: string) => boolean): Promise<Remembered | undefined> {
+  /** The newest release that fits `date`, verified again. */
+  async newest(date: string): Promise<Remembered | undefined> {
     for (const entry of await this.#entries()) {
       try {
         const [signed, seen] = [parseDate(entry.signed), parseDate(entry.seen)];
-        if (!fits(signed)) continue;
+        if (!fitsDate(this.#suite, signed, date)) continue;
         const bytes = await readSmallFile(entry.path, MAX_RELEASE_BYTES);
-        const release = await verifyInRelease(bytes, this.#suite, date, entry.path);
+        const signature = await unlessMissing(readSmallFile(this.#signatureFile(sha256Hex(bytes)), MAX_RELEASE_BYTES));
+        const release = await verifyInRelease(bytes, this.#suite, date, entry.path, signature);
         if (release.date === signed) return { release, seen };
       } catch (error) {
         debug(this.#context, `passing over ${messageOf(error)}`);
@@ -50,8 +51,15 @@ export class ReleaseHistory {
     const signed = timestampOf(release.date);
     const earlier = (await this.#entries()).filter((entry) => entry.signed === signed);
     const seen = [timestampOf(date), ...earlier.map((entry) => entry.seen)].sort(compareText).at(-1);
+    if (release.signature)
+      await writeFileAtomic(this.#signatureFile(release.sha256), release.signature, { durable: false });
     await writeFileAtomic(join(this.#folder, `${signed}-${seen}.InRelease`), release.bytes, { durable: false });
     for (const entry of earlier) if (entry.seen !== seen) await rm(entry.path, { force: true });
+  }
+
+  /** Only a release with a detached signature has one. */
+  #signatureFile(releaseHash: string): string {
+    return join(this.#folder, `${releaseHash}.gpg`);
   }
 
   /** The newest first. */

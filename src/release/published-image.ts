@@ -1,5 +1,5 @@
 // What a published image says about how it was built. All of it is a claim until a rebuild gives the same digest.
-import { ANNOTATIONS } from '../build/annotations.ts';
+import { ANNOTATIONS, packerOf } from '../build/annotations.ts';
 import { LOCK_TYPE, readAttachments } from '../build/attachments.ts';
 import { COMMIT, type ImageLock, parseLock } from '../build/lock-file.ts';
 import { isDate, pinnedDate } from '../debian/dates.ts';
@@ -23,6 +23,8 @@ export interface PublishedImage {
   isIndex: boolean;
   date: string;
   commit: string | undefined;
+  /** The packer format. It is read from the image, since a copy may have lost its lock. */
+  packer: number;
   images: { platform: string; digest: Digest }[];
   locks: ImageLock[];
 }
@@ -51,6 +53,8 @@ export async function readPublishedImage(text: string, context: Context): Promis
     const root = await resolveManifest(store, reference);
     const { [ANNOTATIONS.snapshot]: date, [ANNOTATIONS.revision]: commit } = root.body.annotations ?? {};
     if (!date || !isDate(date)) throw notOurs(text, `has no snapshot date in the annotation ${ANNOTATIONS.snapshot}`);
+    const packer = packerOf(root.body.annotations);
+    if (!packer) throw invalid('NEWER_FORMAT', `${text} was built by a newer sandseal`, { hint: 'Upgrade sandseal.' });
     const images = await imagesOf(store, root);
     if (images.length === 0 || images.length > MAX_PLATFORMS)
       throw notOurs(text, `must hold 1 to ${MAX_PLATFORMS} Linux images`);
@@ -64,6 +68,7 @@ export async function readPublishedImage(text: string, context: Context): Promis
       isIndex: isIndex(root),
       date: pinnedDate(date),
       commit: commit && COMMIT.test(commit) ? commit : undefined,
+      packer,
       images,
       locks,
     };

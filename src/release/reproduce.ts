@@ -4,8 +4,9 @@ import { buildImage } from '../build/build.ts';
 import { recipeLock } from '../build/containerfile/lock.ts';
 import { readRecipe } from '../build/containerfile/recipe.ts';
 import { differsFromCommit } from '../build/git.ts';
-import { LockClaim } from '../build/lock-audit.ts';
-import { type ArchiveOptions, deriveLock } from '../build/lock-derive.ts';
+import { imageFolder } from '../build/image-folder.ts';
+import { deriveClaimedLock, type LockClaim } from '../build/lock-claims.ts';
+import type { ArchiveOptions } from '../build/lock-derive.ts';
 import { checksumOf, type ImageLock, LOCK_FILE, readLock, writeLock } from '../build/lock-file.ts';
 import type { BuildResult } from '../build/publish.ts';
 import { type ImageSource, readImageSource } from '../build/spec.ts';
@@ -63,12 +64,12 @@ async function claimsOn(published: PublishedImage, source: ImageSource, context:
     warn(context, `The image's lock was written for another spec, or other files, than ${source.dir} holds.`);
   }
   const attached = published.locks.filter(({ spec }) => spec === source.hash);
-  const claims = attached.map((lock) => new LockClaim(lock, "the image's lock"));
+  const claims = attached.map((lock) => ({ lock, name: "the image's lock" }));
   const path = join(source.dir, LOCK_FILE);
   const own = await readLock(path).catch((error) => {
     if (!hasCode(error, 'NO_LOCK')) warn(context, `Passing over ${messageOf(error)}`);
   });
-  return own?.spec === source.hash && own.date === published.date ? [...claims, new LockClaim(own, path)] : claims;
+  return own?.spec === source.hash && own.date === published.date ? [...claims, { lock: own, name: path }] : claims;
 }
 
 async function deriveAgain(
@@ -77,18 +78,14 @@ async function deriveAgain(
   options: ReproduceOptions,
   context: Context,
 ): Promise<ImageLock> {
-  const { date } = published;
+  // Every packer format is our own code, so the image may choose among them.
+  const { date, packer } = published;
   const recipe = await readRecipe(options.source);
-  if (recipe) return recipeLock(recipe, date, platforms);
+  if (recipe) return { ...recipeLock(recipe, date, platforms), packer };
   const source = await readImageSource(options.source);
   const claims = await claimsOn(published, source, context);
-  const inspect: LockClaim['lookUp'] = (platform, catalog) => {
-    for (const claim of claims) claim.lookUp(platform, catalog);
-  };
-  const derived = await deriveLock(source, { ...options, date, platforms, inspect }, context);
-  for (const claim of claims) claim.refuseUnless(derived);
-  // Every packer format is our own code, so the claim may choose among them.
-  return { ...derived, packer: published.locks[0]?.packer ?? derived.packer };
+  const derived = await deriveClaimedLock(source, claims, { ...options, date, platforms }, context);
+  return { ...derived, packer };
 }
 
 function compare(published: PublishedImage, rebuilt: BuildResult, wanted: string[]): ReproduceResult {
@@ -116,8 +113,12 @@ async function explain(pair: { a: string; b: string; platforms?: string[] }, con
   }
 }
 
-/** Rejects with `FALSE_LOCK` if the image's lock is not what the signed indexes give for its date. */
-export async function reproduceImage(options: ReproduceOptions, context: Context = {}): Promise<ReproduceResult> {
+/**
+ * Rejects with `FALSE_LOCK` if signed indexes prove the image's lock wrong for its date, and with `UNCONFIRMED_LOCK` if
+ * they neither confirm nor disprove it.
+ */
+export async function reproduceImage(given: ReproduceOptions, context: Context = {}): Promise<ReproduceResult> {
+  const options = { ...given, source: await imageFolder(given.source) };
   const { source: dir, mirrors } = options;
   const keep = options.output === undefined ? undefined : formatReference(parseReference(options.output));
   const published = await readPublishedImage(options.reference, context);

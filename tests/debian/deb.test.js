@@ -47,7 +47,7 @@ describe('a .deb', () => {
     ['debian-binary of version 2', arOf([['debian-binary', '3.0\n'], control, ['data.tar', '']])],
     ['data.tar is missing', arOf([version, control])],
     ['control.tar is missing', arOf([version, ['data.tar', ''], control])],
-    ['only gzip, xz and zstd', arOf([version, control, ['data.tar.bz2', 'BZh']])],
+    ['only gzip, xz, zstd and bzip2', arOf([version, control, ['data.tar.lzma', ']']])],
     ['more than 32 members', arOf([version, ...Array(40).fill(['_x', ''])])],
   ])('is refused: %s', async (problem, bytes) => {
     await expect(partsOf(bytes)).rejects.toMatchObject({ code: 'BAD_DEB', message: expect.stringContaining(problem) });

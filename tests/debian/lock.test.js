@@ -60,6 +60,13 @@ test.each([
   expect(lockIn(dir)).toEqual(before);
 });
 
+test('the spec may be named in place of its folder, but no other file', async () => {
+  const dir = projectOf({}, { 'other.toml': specOf() });
+  expect((await lock(join(dir, 'image.toml'))).lock).toBe(join(dir, 'image.lock'));
+  await lock(join(dir, 'image.toml'), { check: true });
+  await expect(lock(join(dir, 'other.toml'))).rejects.toMatchObject({ code: 'BAD_PATH', exitCode: 2 });
+});
+
 test('a mistyped suite gets a suggestion, even while the snapshot service is out of reach', async () => {
   const locking = lock(projectOf({ suites: ['trixy'] }));
   await expect(locking).rejects.toMatchObject({ code: 'UNKNOWN_SUITE', hint: 'Did you mean trixie?' });

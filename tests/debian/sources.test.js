@@ -21,8 +21,7 @@ function withApt(files, env) {
 
 async function mirrorsIn(context, mirrors) {
   const sources = await findSources({ date, mirrors }, context);
-  const names = (archive) =>
-    sources.get(archive).flatMap((source) => (source.kind === 'mirror' ? [source.nameOf('')] : []));
+  const names = (archive) => sources.get(archive).map((source) => source.nameOf(''));
   return [names('debian'), names('debian-security')];
 }
 

@@ -11,16 +11,9 @@ import { debianEnv } from '../support/peers.js';
 
 const SUITES = ['trixie', 'trixie-updates', 'trixie-security'];
 
-/** `install(requests)` gives APT's sorted `NAME VERSION` lines, or undefined if it finds no way. */
-export async function startApt() {
-  const context = { env: { ...process.env, ...debianEnv() } };
-  const date = pinnedDate();
-  const sources = await findSources({ date }, context);
-  const lines = SUITES.map((suite) => {
-    const archive = archiveOf(suite);
-    return `deb [signed-by=${join(PROJECT, `data/debian/${archive}.asc`)}] ${sources.get(archive)[0].nameOf('')} ${suite} main\n`;
-  });
-  const root = tempDir({ 'sources.list': lines.join(''), status: '', 'lists/partial/.keep': '', 'none/.keep': '' });
+/** The environment for an APT that knows only these sources, and keeps its state in a folder of its own. */
+export function privateApt(sourcesList) {
+  const root = tempDir({ 'sources.list': sourcesList, status: '', 'lists/partial/.keep': '', 'none/.keep': '' });
   const settings = {
     'Dir::Etc::SourceList': `${root}/sources.list`,
     'Dir::Etc::SourceParts': `${root}/none`,
@@ -34,7 +27,19 @@ export async function startApt() {
     'Acquire::Languages': 'none',
   };
   const config = Object.entries(settings).map(([name, value]) => `${name} "${value}";\n`);
-  const env = { ...debianEnv(), LC_ALL: 'C', APT_CONFIG: join(tempDir({ 'apt.conf': config.join('') }), 'apt.conf') };
+  return { LC_ALL: 'C', APT_CONFIG: join(tempDir({ 'apt.conf': config.join('') }), 'apt.conf') };
+}
+
+/** `install(requests)` gives APT's sorted `NAME VERSION` lines, or undefined if it finds no way. */
+export async function startApt() {
+  const context = { env: { ...process.env, ...debianEnv() } };
+  const date = pinnedDate();
+  const sources = await findSources({ date }, context);
+  const lines = SUITES.map((suite) => {
+    const archive = archiveOf(suite);
+    return `deb [signed-by=${join(PROJECT, `data/debian/${archive}.asc`)}] ${sources.get(archive)[0].nameOf('')} ${suite} main\n`;
+  });
+  const env = { ...debianEnv(), ...privateApt(lines.join('')) };
   await runOk('apt-get', ['update', '--error-on=any'], { env });
 
   let catalog;
@@ -45,7 +50,7 @@ export async function startApt() {
   const inspect = (_platform, seen) => {
     catalog = seen;
   };
-  await deriveLock({ dir: root, spec }, { date, platforms: ['linux/amd64'], inspect }, context);
+  await deriveLock({ dir: tempDir(), spec }, { date, platforms: ['linux/amd64'], inspect }, context);
 
   async function install(requests) {
     const { code, stdout } = await run('apt-get', ['--simulate', '--no-install-recommends', 'install', ...requests], {

@@ -79,6 +79,38 @@ export async function clearSign(text, { privateKey }, date = LONG_AGO) {
 
 const rfc2822 = (date) => date && new Date(date).toUTCString().replace('GMT', 'UTC');
 
+/** One signed release of a suite: the bytes of each file, by its path below the archive's root. */
+export async function suiteFiles(suite, packages, settings) {
+  const { key, date = Date.now() - HOUR_MS, validUntil, fields, architectures = ['amd64'] } = settings;
+  const debs = await Promise.all(packages.map(makeDeb));
+  const files = new Map(debs.map(({ path, bytes }) => [path, bytes]));
+  const hashes = architectures.flatMap((architecture) => {
+    const entries = debs
+      .filter((deb) => ['all', architecture].includes(deb.fields.Architecture))
+      .map(({ fields, path, bytes }) =>
+        paragraphOf({ Filename: path, Size: bytes.length, SHA256: sha256Hex(bytes), ...fields }),
+      );
+    const plain = Buffer.from(entries.join('\n'));
+    const packed = gzipSync(plain);
+    const folder = `main/binary-${architecture}`;
+    files.set(`dists/${suite}/${folder}/Packages.gz`, packed);
+    files.set(`dists/${suite}/${folder}/by-hash/SHA256/${sha256Hex(packed)}`, packed);
+    const line = (bytes, name) => `\n ${sha256Hex(bytes)} ${bytes.length} ${folder}/${name}`;
+    return [line(plain, 'Packages'), line(packed, 'Packages.gz')];
+  });
+  const release = paragraphOf({
+    Codename: suite,
+    Date: rfc2822(date),
+    'Valid-Until': rfc2822(validUntil),
+    'Acquire-By-Hash': 'yes',
+    Architectures: architectures.join(' '),
+    Components: 'main',
+    SHA256: hashes.join(''),
+    ...fields,
+  });
+  return files.set(`dists/${suite}/InRelease`, await clearSign(release, key));
+}
+
 /**
  * `suites` is `{ trixie: [package, ...], 'trixie-security': [...] }`, with packages as for `makeDeb`; they are dated
  * an hour ago. Pass `flags` to `lock` and `reproduce`, or `options` to the library; `build` needs only `--mirror url`.
@@ -95,35 +127,9 @@ export async function startAptArchive(suites = {}, { key, architectures = ['amd6
 
   /** Replaces a suite. `root` moves it, as to `/archive/debian/20250301T000000Z` for a snapshot. */
   archive.publish = async (suite, packages, settings = {}) => {
-    const { date = Date.now() - HOUR_MS, validUntil, fields, key: signer = archive.key } = settings;
     const root = settings.root ?? (suite.endsWith('-security') ? '/debian-security' : '/debian');
-    const debs = await Promise.all(packages.map(makeDeb));
-    for (const { path, bytes } of debs) archive.files.set(`${root}/${path}`, bytes);
-    const hashes = architectures.flatMap((architecture) => {
-      const entries = debs
-        .filter((deb) => ['all', architecture].includes(deb.fields.Architecture))
-        .map(({ fields, path, bytes }) =>
-          paragraphOf({ Filename: path, Size: bytes.length, SHA256: sha256Hex(bytes), ...fields }),
-        );
-      const plain = Buffer.from(entries.join('\n'));
-      const packed = gzipSync(plain);
-      const folder = `main/binary-${architecture}`;
-      archive.files.set(`${root}/dists/${suite}/${folder}/Packages.gz`, packed);
-      archive.files.set(`${root}/dists/${suite}/${folder}/by-hash/SHA256/${sha256Hex(packed)}`, packed);
-      const line = (bytes, name) => `\n ${sha256Hex(bytes)} ${bytes.length} ${folder}/${name}`;
-      return [line(plain, 'Packages'), line(packed, 'Packages.gz')];
-    });
-    const release = paragraphOf({
-      Codename: suite,
-      Date: rfc2822(date),
-      'Valid-Until': rfc2822(validUntil),
-      'Acquire-By-Hash': 'yes',
-      Architectures: architectures.join(' '),
-      Components: 'main',
-      SHA256: hashes.join(''),
-      ...fields,
-    });
-    archive.files.set(`${root}/dists/${suite}/InRelease`, await clearSign(release, signer));
+    const files = await suiteFiles(suite, packages, { key: archive.key, architectures, ...settings });
+    for (const [path, bytes] of files) archive.files.set(`${root}/${path}`, bytes);
   };
   for (const [suite, packages] of Object.entries(suites)) await archive.publish(suite, packages);
 

@@ -27,7 +27,7 @@ function describe({ lock, date, platforms, changes }: LockResult, verbose: boole
 
 export function define(command: Command): void {
   command
-    .argument('[dir]', 'the folder with image.toml or a Containerfile', '.')
+    .argument('[dir]', 'the folder with image.toml or a Containerfile, or that file', '.')
     .option('--date <date>', 'the snapshot, such as 2025-03-01 or 2025-03-01T12:00:00Z (default: now)')
     .option('--check', 'write nothing and stay offline; exit 1 if the lock is stale')
     .option('--platform <platform>', "lock this platform in place of the spec's (repeatable)", repeated)
