@@ -1,6 +1,5 @@
 // The lock and the SBOMs travel with an image as referrers of its index. No signature covers them.
 import type { Digest } from '../io/digest.ts';
-import { MAX_REFERRERS } from '../oci/copy.ts';
 import {
   type Annotations,
   describeManifest,
@@ -9,7 +8,8 @@ import {
   MEDIA_TYPES,
   makeManifest,
 } from '../oci/manifest.ts';
-import { putBytes, type ReadableStore, readManifest, readSmallBlob, type Store } from '../oci/store.ts';
+import { readReferrers } from '../oci/referrers.ts';
+import { putBytes, type ReadableStore, readSmallBlob, type Store } from '../oci/store.ts';
 
 export const LOCK_TYPE = 'application/vnd.sandseal.lock.v1+json';
 export const SBOM_TYPE = 'application/vnd.cyclonedx+json';
@@ -44,13 +44,10 @@ export async function* readAttachments(
   subject: Digest,
   type: string,
 ): AsyncGenerator<Attachment> {
-  for (const entry of (await store.referrers(subject)).slice(0, MAX_REFERRERS)) {
-    const referrer = await readManifest(store, entry);
-    if (!isImage(referrer)) continue;
-    const { artifactType, layers, annotations, subject: claimed } = referrer.body;
-    const [layer] = layers;
-    if (!layer || artifactType !== type || claimed?.digest !== subject) continue;
+  for await (const referrer of readReferrers(store, subject, type)) {
+    const [layer] = isImage(referrer) ? referrer.body.layers : [];
+    if (!layer) continue;
     const bytes = await readSmallBlob(store, layer, MAX_ATTACHMENT_BYTES);
-    yield { type, title: layer.annotations?.[TITLE] ?? '', bytes, annotations };
+    yield { type, title: layer.annotations?.[TITLE] ?? '', bytes, annotations: referrer.body.annotations };
   }
 }

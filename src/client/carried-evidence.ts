@@ -1,11 +1,13 @@
 // Evidence that decides nothing here, but that the receiver of an archive may ask for.
+import { type Context, warn } from '../io/context.ts';
+import type { SandsealError } from '../io/errors.ts';
 import { describeBlob, isImage } from '../oci/manifest.ts';
 import { type ReadableStore, readSmallBlob } from '../oci/store.ts';
 import { type Attachment, formatOf } from '../trust/formats/attachment.ts';
 import { predicateTypeOf, SIGN_PREDICATE } from '../trust/formats/bundle.ts';
 import { ENVELOPE_TYPE } from '../trust/formats/classic.ts';
 import { type Evidence, evidenceOf } from '../trust/formats/evidence.ts';
-import { asProblem, findAttached } from '../trust/formats/find.ts';
+import { asProblemOrTrouble, findAttached } from '../trust/formats/find.ts';
 import { verifyRelease } from '../trust/verify/release.ts';
 import { LocalStore } from './local-store.ts';
 import type { ReleaseImage } from './release-image.ts';
@@ -21,12 +23,17 @@ function attachmentsIn({ manifests, blobs }: Evidence): Attachment[] {
   );
 }
 
+function warnOfUnseen(what: string, problems: SandsealError[], context: Context): void {
+  const unseen = problems.find(({ kind }) => kind === 'unavailable');
+  if (unseen) warn(context, `${what} may be left out: ${unseen.message}`);
+}
+
 /** Unverified: a client that requires provenance verifies it for itself. */
 async function attestationsOf(source: ReadableStore, { release }: ReleaseImage, { folder, context }: Target) {
   const local = await LocalStore.open(folder, {}, context);
-  const layers = (await findAttached(source, release.digest, 'att')).flatMap((found) =>
-    'layer' in found ? found.layer : [],
-  );
+  const found = await findAttached(source, release.digest, 'att');
+  const layers = found.flatMap((one) => ('layer' in one ? one.layer : []));
+  const problems = found.flatMap((one) => ('problem' in one ? one.problem : []));
   const attestations: Attachment[] = [];
   for (const layer of layers.filter(({ size }) => size <= MAX_CARRIED_BYTES).slice(-MAX_CARRIED_ATTESTATIONS)) {
     try {
@@ -36,9 +43,10 @@ async function attestationsOf(source: ReadableStore, { release }: ReleaseImage, 
         attestations.push({ layer: describeBlob(layer.mediaType, bytes), bytes });
       }
     } catch (error) {
-      asProblem(error);
+      problems.push(asProblemOrTrouble(error));
     }
   }
+  warnOfUnseen('some attestations', problems, context);
   return attestations;
 }
 
@@ -47,8 +55,10 @@ async function platformSignatures(source: ReadableStore, { image }: ReleaseImage
   if (image.parents.length === 0) return [];
   const signersOnly = { ...trust, provenance: undefined, minSequence: undefined, minLogIndex: undefined };
   const quiet = { ...context, onProgress: undefined };
-  const verdict = await verifyRelease(source, image.manifest, signersOnly, quiet).catch(asProblem);
-  return verdict instanceof Error ? [] : [verdict.evidence];
+  const verdict = await verifyRelease(source, image.manifest, signersOnly, quiet).catch(asProblemOrTrouble);
+  if (!(verdict instanceof Error)) return [verdict.evidence];
+  warnOfUnseen("the platform's own signatures", [verdict], context);
+  return [];
 }
 
 export async function withCarriedEvidence(

@@ -5,6 +5,7 @@ import { type Digest, hexOf, isDigest } from '../io/digest.ts';
 import { requireDiskSpace } from '../io/disk-space.ts';
 import { invalid, refused } from '../io/errors.ts';
 import { statIfExists } from '../io/files.ts';
+import { refuseToOverwrite } from '../io/output.ts';
 import { withProgress } from '../io/streams.ts';
 import { formatBytes } from '../io/text.ts';
 import { type ArchiveMember, archiveSize, blobMember, blobsWithout, writeArchive } from '../oci/archive-writer.ts';
@@ -13,8 +14,10 @@ import type { Descriptor } from '../oci/manifest.ts';
 import { readStore } from '../oci/open.ts';
 import { formatPlatform, hostPlatform, type Platform, parsePlatform, platformDistance } from '../oci/platform.ts';
 import type { ReadableStore } from '../oci/store.ts';
+import { type TarFile, withTarFile } from '../oci/tar-file.ts';
 import type { ImageOptions } from '../trust/config/options.ts';
 import { classicSignatures } from './archive/format.ts';
+import { readArchive } from './archive/read.ts';
 import { contentsOf, leadingMembers } from './archive/write.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
 import { LocalStore } from './local-store.ts';
@@ -65,6 +68,17 @@ function parseSince(since: string | undefined): Digest | undefined {
 /** An update gets a name of its own, so that it does not replace the full archive or another update. */
 function defaultName(name: string, since: Digest | undefined): string {
   return `${name.split('/').at(-1)}-{arch}${since ? `-since-${hexOf(since).slice(0, 12)}` : ''}.tar`;
+}
+
+/** Two repositories may end in the same word, and another tool may have used the name. */
+async function refuseIfAnothers(file: string, name: string, context: Context): Promise<void> {
+  const readName = (tar: TarFile) => readArchive(tar, file).then(({ contents }) => contents?.name ?? 'another image');
+  // What cannot be read as an archive is nobody's result.
+  const held = await withTarFile(file, {}, context, readName).catch(() => name);
+  if (held === name) return;
+  throw invalid('OUTPUT_EXISTS', `${file} holds ${held}, and is not replaced by ${name}`, {
+    hint: 'Name the file with --output.',
+  });
 }
 
 /** The digest names the old release's bytes, so it needs no signature: the receiver checks every layer. */
@@ -130,6 +144,9 @@ export async function prepareArchive(
   const arch = platform.architecture + (platform.variant ?? '');
   const path = (options.output ?? defaultName(target.name, since)).replaceAll('{arch}', arch);
   const output = await openArchiveOutput(path, { isDefault: options.output === undefined }, context);
+  if (options.output === undefined) await refuseIfAnothers(path, target.name, context);
+  // An update, or one platform, holds less than the archive that it is made from.
+  if (source && 'path' in source) await refuseToOverwrite([source.path], output);
   const job = { target, platform, path, output, since };
   const isOutOfReach =
     context.offline && source?.kind === 'registry' && !source.digest && (source.tag ?? 'latest') === 'latest';

@@ -29,7 +29,8 @@ async function openBoth<T>(
   });
   const results = await mapParallel(references, 2, (reference, side) =>
     readStore(reference, context, async (store) => {
-      inputs[side] = { reference, store, root: await resolveManifest(store, reference) };
+      const root = await resolveManifest(store, reference);
+      inputs[side] = { reference, store, root: root.loadsAs ?? root };
       const [a, b] = inputs;
       return a && b ? [await work(a, b)] : released.then(() => []);
     }).finally(release),

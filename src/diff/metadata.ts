@@ -5,6 +5,7 @@ import type { Descriptor, Manifest } from '../oci/manifest.ts';
 import { readSmallBlob } from '../oci/store.ts';
 import type { CauseId } from './causes.ts';
 import type { LayerMatch, OpenImage } from './layer-match.ts';
+import type { Layer } from './layer-reader.ts';
 import type { Rules } from './options.ts';
 import type { MetadataDifference } from './result.ts';
 
@@ -12,6 +13,9 @@ const CREATED = 'org.opencontainers.image.created';
 const MAX_LISTED_FIELDS = 1000;
 /** What builders note about their own run. Nothing reads it, and diffoci does not either. */
 const BOOKKEEPING = /^(container|container_config|docker_version|moby\.buildkit\..*|config\/(Hostname|Image))(\/|$)/;
+/** Where a zstd:chunked or eStargz layer keeps its table of contents. That follows from how it was compressed. */
+const LAYER_INDEX =
+  /^(io\.(github\.)?containers\.zstd-chunked\.|containerd\.io\/snapshot\/stargz\/toc\.digest$|io\.containers\.estargz\.|io\.github\.containers\.compression\.)/;
 
 type Where = MetadataDifference['where'];
 type Json = Record<string, unknown>;
@@ -49,6 +53,7 @@ function judge(where: Where, keys: string[], rules: Rules): { cause?: CauseId; t
   if (isAnnotation && (last === IMAGE_NAME || last === REF_NAME)) {
     return { cause: 'image-name', tolerated: rules.ignoreImageName };
   }
+  if (isAnnotation && LAYER_INDEX.test(last ?? '')) return { cause: 'compression', tolerated: !rules.strict };
   if (where === 'config') return { tolerated: !rules.strict && BOOKKEEPING.test(keys.join('/')) };
   if (last === 'mediaType' && !isAnnotation) return { cause: 'media-types', tolerated: rules.ignoreTarFormat };
   return { tolerated: rules.flatten };
@@ -106,7 +111,9 @@ export async function compareMetadata(a: OpenImage, b: OpenImage, match: LayerMa
   findings.compareDescriptors('manifest', a.manifest.body.config, b.manifest.body.config, ['config']);
   for (const [position, x] of match.aligned ? match.a.entries() : []) {
     const y = match.b[position] ?? x;
-    findings.compareDescriptors('manifest', x.blob, y.blob, ['layers', String(position)]);
+    // Annotations are judged one by one, also where a layer has none.
+    const annotated = ({ blob }: Layer) => ({ ...blob, annotations: blob.annotations ?? {} });
+    findings.compareDescriptors('manifest', annotated(x), annotated(y), ['layers', String(position)]);
     if (x.diffId !== y.diffId || x.blob.digest === y.blob.digest) continue;
     const field = `layers[${position}].digest`;
     findings.add({ where: 'manifest', field, a: x.blob.digest, b: y.blob.digest, cause: 'compression' }, !rules.strict);

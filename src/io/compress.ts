@@ -27,7 +27,7 @@ async function* throughProgram(path: string, input: Bytes, context: Context): As
   }
 }
 
-function compressorFor(name: string, context: Context): (bytes: Bytes) => Bytes {
+export function compressorFor(name: string, context: Context): (bytes: Bytes) => Bytes {
   if (/\.(gz|tgz)$/i.test(name)) return gzip;
   if (OTHER_FORMATS.test(name)) {
     throw invalid('BAD_PATH', `${name} is named after a format that sandseal does not write`, {

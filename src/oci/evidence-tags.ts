@@ -1,5 +1,7 @@
 // Where signatures, attestations and referrers of a digest are kept as plain tags.
+
 import { type Digest, hexOf } from '../io/digest.ts';
+import { invalid } from '../io/errors.ts';
 import {
   type Descriptor,
   describeBlob,
@@ -33,17 +35,36 @@ export function classicManifest(layers: Descriptor[]): { manifest: Manifest<Imag
   return { manifest: makeManifest({ schemaVersion: 2, ...body }), config };
 }
 
-const entriesOf = (manifest: Manifest | undefined) => (manifest && isIndex(manifest) ? manifest.body.manifests : []);
+export const tagInTheWay = (store: ReadableStore, tag: string) =>
+  invalid('BAD_MANIFEST', `${store.location}:${tag} holds something other than evidence, and is not written over`, {
+    hint: 'Look at it with `sandseal image get-manifest`, and delete the tag if it is of no use.',
+  });
+
+/** Where the referrers are listed when their own tag gives the subject itself, as on GitLab. Only sandseal looks here. */
+export const spareReferrersTag = (subject: Digest) => `${evidenceTag(subject)}.referrers`;
 
 export async function referrersByTag(store: ReadableStore, subject: Digest): Promise<Descriptor[]> {
-  return entriesOf(await store.getManifest(evidenceTag(subject)));
+  const usual = await store.getManifest(evidenceTag(subject));
+  const list = usual?.digest === subject ? await store.getManifest(spareReferrersTag(subject)) : usual;
+  return list && isIndex(list) ? list.body.manifests : [];
 }
 
-export async function addReferrerByTag(store: Store, referrer: Manifest, subject: Digest): Promise<void> {
+/** Returns false when the referrer had to go under the spare tag. */
+export async function addReferrerByTag(store: Store, referrer: Manifest, subject: Digest): Promise<boolean> {
   const artifactType = referrer.body.artifactType ?? (isImage(referrer) ? referrer.body.config.mediaType : undefined);
   const entry = { ...describeManifest(referrer), artifactType, annotations: referrer.body.annotations };
-  await store.updateTag(evidenceTag(subject), async (current) => {
-    const entries = entriesOf(current);
-    return entries.some(({ digest }) => digest === entry.digest) ? undefined : makeIndex([...entries, entry]);
-  });
+  let givesSubject = false;
+  const addTo = (tag: string) =>
+    store.updateTag(tag, async (current) => {
+      givesSubject = current?.digest === subject;
+      if (givesSubject) return undefined;
+      if (current && !isIndex(current)) throw tagInTheWay(store, tag);
+      const entries = current?.body.manifests ?? [];
+      return entries.some(({ digest }) => digest === entry.digest) ? undefined : makeIndex([...entries, entry]);
+    });
+  await addTo(evidenceTag(subject));
+  if (!givesSubject) return true;
+  await addTo(spareReferrersTag(subject));
+  if (givesSubject) throw tagInTheWay(store, spareReferrersTag(subject));
+  return false;
 }

@@ -5,9 +5,18 @@ import { withFileLock } from '../io/file-lock.ts';
 import { statIfExists, streamFile, writeFileAtomic } from '../io/files.ts';
 import { type ByteSource, sourceOf } from '../io/streams.ts';
 import { writeVerifiedFile } from '../io/verified-file.ts';
-import { addReferrerByTag } from './evidence-tags.ts';
-import { blobPath, LAYOUT_MARKER, LayoutReader, tagOf, withTag } from './layout-reader.ts';
-import { type Descriptor, describeManifest, type Manifest, makeIndex } from './manifest.ts';
+import { addReferrerByTag, isEvidenceTag } from './evidence-tags.ts';
+import { fullNameOf, REF_NAME, withTag } from './layout-names.ts';
+import { blobPath, LAYOUT_MARKER, LayoutReader, PARTIAL } from './layout-reader.ts';
+import {
+  type Descriptor,
+  describeManifest,
+  type ImageIndex,
+  type Manifest,
+  MEDIA_TYPES,
+  makeIndex,
+  makeManifest,
+} from './manifest.ts';
 import type { ReadableStore, Store, TagUpdate } from './store.ts';
 
 /** An OCI layout in a folder, made at the first write. Interrupted blobs resume, and several processes may write. */
@@ -56,10 +65,25 @@ export class FolderStore extends LayoutReader implements Store {
     return withFileLock(join(this.folder, 'index.json.lock'), this.#context, work);
   }
 
+  /** `base` is the index whose other fields, such as its annotations, are kept. */
+  async writeListing(manifests: Descriptor[], base: ImageIndex | undefined): Promise<void> {
+    const marker = join(this.folder, 'oci-layout');
+    if (!(await statIfExists(marker))) await writeFileAtomic(marker, LAYOUT_MARKER);
+    const index = makeManifest({ ...makeIndex([]).body, ...base, mediaType: MEDIA_TYPES.index, manifests });
+    const { openOutput } = await import('../io/output.ts');
+    const output = await openOutput(join(this.folder, 'index.json'), { needsFile: true }, this.#context);
+    await output.write(index.bytes);
+  }
+
   async #setTag(tag: string, manifest: Manifest): Promise<void> {
-    const others = (await this.entries()).filter((entry) => tagOf(entry) !== tag);
-    if (others.length === 0) await writeFileAtomic(join(this.folder, 'oci-layout'), LAYOUT_MARKER);
-    const index = makeIndex([...others, withTag(describeManifest(manifest), tag)]);
-    await writeFileAtomic(join(this.folder, 'index.json'), index.bytes);
+    const entries = await this.entries();
+    const others = entries.filter((entry) => fullNameOf(entry) !== tag);
+    // `cosign load` finds signatures by this annotation, not by their tag.
+    const kind = isEvidenceTag(tag) && entries.find((entry) => fullNameOf(entry) === tag)?.annotations?.kind;
+    const annotations = { ...(kind && { kind }), ...(manifest.isPartial && { [PARTIAL]: 'true' }) };
+    const entry = withTag({ ...describeManifest(manifest), annotations }, tag);
+    // Docker gives its images bare tags too, and other tools take the first entry that has a tag.
+    const isShadowed = others.some((other) => other.annotations?.[REF_NAME] === tag);
+    await this.writeListing(isShadowed ? [entry, ...others] : [...others, entry], (await this.readIndex())?.body);
   }
 }

@@ -63,6 +63,16 @@ export function walkLimit(root: Manifest): (depth: number) => void {
   };
 }
 
+/** What an index at or below `root` lists. Undefined only when `root` is stored in part, and this is not of that part. */
+export async function readBelow(
+  store: ReadableStore,
+  root: Manifest,
+  entry: Descriptor,
+): Promise<Manifest | undefined> {
+  if (root.isPartial && !(await store.hasBlob(entry))) return undefined;
+  return readManifest(store, entry);
+}
+
 /** BuildKit files its attestations in the index as `unknown/unknown`. */
 const isRunnable = (entry: Descriptor) => MANIFEST_TYPES.includes(entry.mediaType) && entry.platform?.os !== 'unknown';
 
@@ -79,7 +89,8 @@ export async function platformImages(
       for (const entry of manifest.body.manifests.filter(isRunnable)) {
         if (entry.platform && !consider(entry.platform)) continue;
         count(parents.length + 1);
-        await visit(await readManifest(store, entry), [...parents, manifest], entry.platform);
+        const below = await readBelow(store, root, entry);
+        if (below) await visit(below, [...parents, manifest], entry.platform);
       }
     } else if (isImage(manifest)) {
       const { config: blob } = manifest.body;
@@ -95,7 +106,7 @@ export async function platformImages(
 
 /** The image below `root` that suits `wanted` best. Its own config has the last word on its platform. */
 export async function selectPlatform(store: ReadableStore, root: Manifest, wanted: Platform): Promise<PlatformImage> {
-  const offered = new Set<string>();
+  let offered = new Set<string>();
   const suits = (platform: Platform) => {
     offered.add(formatPlatform(platform));
     return platformDistance(wanted, platform) !== undefined;
@@ -103,6 +114,7 @@ export async function selectPlatform(store: ReadableStore, root: Manifest, wante
   const distance = (image: PlatformImage) => platformDistance(wanted, image.platform) ?? 0;
   const [best] = (await platformImages(store, root, suits)).sort((a, b) => distance(a) - distance(b));
   if (best) return best;
+  if (root.isPartial) offered = new Set((await platformImages(store, root)).map((one) => formatPlatform(one.platform)));
   const has = [...offered].slice(0, 20).join(', ') || 'no platform';
   throw refused('WRONG_PLATFORM', `the image ${root.digest} is for ${has}, not for ${formatPlatform(wanted)}`, {
     hint: 'Use an image that was built for this architecture.',

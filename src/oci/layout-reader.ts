@@ -3,12 +3,22 @@ import { invalid } from '../io/errors.ts';
 import { type Bytes, collect, tooLarge } from '../io/streams.ts';
 import { compareText, decodeText } from '../io/text.ts';
 import { evidenceTag, isEvidenceTag, referrersByTag } from './evidence-tags.ts';
-import { type Descriptor, isIndex, MAX_MANIFEST_BYTES, type Manifest, parseManifest } from './manifest.ts';
+import { entriesNamed, fullNameOf, onlyEntry, repositoryOf, shortestNames, tagOf, withTag } from './layout-names.ts';
+import {
+  type Descriptor,
+  type ImageIndex,
+  isIndex,
+  MAX_MANIFEST_BYTES,
+  type Manifest,
+  parseManifest,
+} from './manifest.ts';
 import { DEFAULT_TAG } from './reference.ts';
 import { missingBlob, type ReadableStore, readManifest } from './store.ts';
 
-export const REF_NAME = 'org.opencontainers.image.ref.name';
-export const IMAGE_NAME = 'io.containerd.image.name';
+export { IMAGE_NAME, REF_NAME, tagOf, withTag } from './layout-names.ts';
+
+/** Marks the entry of an index that is stored with only some of its platforms, as from a release archive. */
+export const PARTIAL = 'sandseal.partial';
 export const LAYOUT_MARKER = '{"imageLayoutVersion":"1.0.0"}';
 /** The values of the `kind` annotation in the index that `cosign save` writes. */
 export const COSIGN_KINDS = {
@@ -26,15 +36,6 @@ export interface LayoutFiles {
 
 export function blobPath(digest: Digest): string {
   return `blobs/sha256/${hexOf(digest)}`;
-}
-
-export function tagOf(entry: Descriptor): string | undefined {
-  // Engines write a whole image name here.
-  return entry.annotations?.[REF_NAME]?.split(':').at(-1);
-}
-
-export function withTag(entry: Descriptor, tag: string): Descriptor {
-  return { ...entry, annotations: { ...entry.annotations, [REF_NAME]: tag } };
 }
 
 /** `cosign save` lists evidence by kind, not by tag. This gives it the tags that it has in a registry. */
@@ -56,47 +57,61 @@ export class LayoutReader implements ReadableStore {
     this.files = files;
   }
 
-  /** The descriptors in `index.json`, or in another file of that form. Empty when the file is absent. */
-  async readListing(file = 'index.json'): Promise<Descriptor[]> {
-    if ((await this.files.sizeOf(file)) === undefined) return [];
+  /** `index.json`, or another file of that form. */
+  async readIndex(file = 'index.json'): Promise<Manifest<ImageIndex> | undefined> {
+    if ((await this.files.sizeOf(file)) === undefined) return undefined;
     const source = `${file} of ${this.location}`;
     const text = decodeText(await collect(this.files.read(file, 0), MAX_MANIFEST_BYTES, source), source);
     const listing = parseManifest(Buffer.from(text), source);
     if (!isIndex(listing)) throw invalid('BAD_MANIFEST', `${source} is not an index`);
-    return listing.body.manifests;
+    return listing;
+  }
+
+  /** Empty when the file is absent. */
+  async readListing(file?: string): Promise<Descriptor[]> {
+    return (await this.readIndex(file))?.body.manifests ?? [];
   }
 
   protected async entries(): Promise<Descriptor[]> {
     return tagCosignEvidence(await this.readListing());
   }
 
+  /** In place of a tag, this also takes an image's whole name. */
   async getManifest(tagOrDigest: string): Promise<Manifest | undefined> {
-    if (!isDigest(tagOrDigest)) {
-      return this.#listed((await this.entries()).findLast((entry) => tagOf(entry) === tagOrDigest));
+    if (isDigest(tagOrDigest)) {
+      const manifest = await this.storedManifest(tagOrDigest);
+      const entries = manifest && isIndex(manifest) ? await this.entries() : [];
+      const isPartial = entries.some((entry) => entry.digest === tagOrDigest && entry.annotations?.[PARTIAL]);
+      return manifest && isPartial ? { ...manifest, isPartial } : manifest;
     }
-    const path = blobPath(tagOrDigest);
+    const named = entriesNamed(await this.entries(), tagOrDigest);
+    // Tools that only append leave the earlier states of a signature tag behind.
+    return this.#listed(
+      isEvidenceTag(tagOrDigest) ? named.at(-1) : onlyEntry(named, `${this.location}:${tagOrDigest}`),
+    );
+  }
+
+  protected async storedManifest(digest: Digest): Promise<Manifest | undefined> {
+    const path = blobPath(digest);
     const size = await this.files.sizeOf(path);
     if (size === undefined) return undefined;
-    const source = `manifest ${tagOrDigest} of ${this.location}`;
+    const source = `manifest ${digest} of ${this.location}`;
     if (size > MAX_MANIFEST_BYTES) throw tooLarge(source, MAX_MANIFEST_BYTES);
-    const bytes = verifyStream(this.files.read(path, 0), { digest: tagOrDigest }, source);
+    const bytes = verifyStream(this.files.read(path, 0), { digest }, source);
     return parseManifest(await collect(bytes, MAX_MANIFEST_BYTES, source), source);
   }
 
   async defaultManifest(): Promise<Manifest | undefined> {
-    const entries = tagCosignEvidence(await this.readListing());
-    const images = entries.filter((entry) => !isEvidenceTag(tagOf(entry) ?? '') && !entry.artifactType);
-    const latest = images.filter((entry) => tagOf(entry) === DEFAULT_TAG);
-    const candidates = latest.length > 0 ? latest : images;
-    if (new Set(candidates.map((entry) => entry.digest)).size <= 1) return this.#listed(candidates[0]);
-    const names = candidates.slice(0, 20).map((entry) => tagOf(entry) ?? entry.digest);
-    throw invalid('AMBIGUOUS_IMAGE', `${this.location} holds several images: ${names.join(', ')}`, {
-      hint: 'Add :TAG or @DIGEST to the reference.',
-    });
+    const images = (await this.entries()).filter((entry) => !isEvidenceTag(tagOf(entry) ?? '') && !entry.artifactType);
+    const latest = images.filter((entry) => fullNameOf(entry) === DEFAULT_TAG);
+    // `red:latest` beside `blue:1` is no more the default than `blue:1` is.
+    const repositories = new Set(images.map(repositoryOf));
+    const candidates = latest.length === 0 && repositories.size === 1 ? entriesNamed(images, DEFAULT_TAG) : latest;
+    return this.#listed(onlyEntry(candidates.length > 0 ? candidates : images, this.location));
   }
 
   async listTags(): Promise<string[]> {
-    return [...new Set((await this.entries()).flatMap((entry) => tagOf(entry) ?? []))].sort(compareText);
+    return [...new Set(shortestNames(await this.entries()))].sort(compareText);
   }
 
   referrers(subject: Digest): Promise<Descriptor[]> {

@@ -62,6 +62,10 @@ export interface Manifest<Body = ImageManifest | ImageIndex> {
   body: Body;
   /** The `index.json` entry that it was found by. It carries the image's name, which no digest covers. */
   listedAs?: Descriptor;
+  /** An index that its store holds with only some of its platforms. A walk passes over the others. */
+  isPartial?: boolean;
+  /** For the index of a release archive: the image below it that an engine loads from that file. */
+  loadsAs?: Manifest;
 }
 
 export const DigestSchema = v.custom<Digest>(isDigest, 'must be sha256: and 64 hex digits');

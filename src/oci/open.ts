@@ -1,4 +1,5 @@
 // The only file that knows which kinds of store there are.
+
 import { dirname, join } from 'node:path';
 import { loadIntoEngine, streamEngine } from '../engine/engine.ts';
 import { type Context, cacheDir } from '../io/context.ts';
@@ -8,20 +9,12 @@ import { kindOf, statIfExists, withScratchDir, writeFileAtomic } from '../io/fil
 import { isStandardStream } from '../io/standard-streams.ts';
 import type { Bytes } from '../io/streams.ts';
 import { ArchiveReader } from './archive-reader.ts';
-import {
-  type ArchiveMember,
-  blobMember,
-  engineArchive,
-  fileMember,
-  manifestMember,
-  writeArchive,
-} from './archive-writer.ts';
-import { copyWithEvidence, manifestTree } from './copy.ts';
+import { otherMembers, packFolder, unpackArchive } from './archive-update.ts';
+import { type ArchiveMember, engineArchive, writeArchive } from './archive-writer.ts';
 import { readDockerArchive } from './docker-archive.ts';
-import { isEvidenceTag } from './evidence-tags.ts';
+import { nameToLoad, withHeldPlatforms } from './engine-store.ts';
 import { FolderStore } from './folder-store.ts';
 import { platformImages, resolveManifest, selectPlatform } from './image.ts';
-import { blobsOf, isImage, makeIndex } from './manifest.ts';
 import { hostPlatform } from './platform.ts';
 import {
   DEFAULT_TAG,
@@ -31,7 +24,7 @@ import {
   type Reference,
   type RegistryReference,
 } from './reference.ts';
-import { type ReadableStore, readManifest, type Store } from './store.ts';
+import type { ReadableStore, Store } from './store.ts';
 import { withTarFile } from './tar-file.ts';
 
 const scratchParent = (context: Context) => join(cacheDir(context), 'tmp');
@@ -61,7 +54,9 @@ export async function readStore<T>(
 ): Promise<T> {
   const source = locationOf(reference);
   const readSaved = (path: string) =>
-    withTarFile(path, { source, skipLinks: true }, context, async (tar) => work(await readDockerArchive(source, tar)));
+    withTarFile(path, { source, skipLinks: true }, context, async (tar) =>
+      work(withHeldPlatforms(await readDockerArchive(source, tar), context)),
+    );
   switch (reference.kind) {
     case 'registry':
       return work(await openRegistry(reference, 'pull', context));
@@ -80,18 +75,6 @@ export async function readStore<T>(
   }
 }
 
-async function packFolder(store: FolderStore): Promise<ArchiveMember[]> {
-  const listing = await store.readListing();
-  const members = [fileMember('index.json', makeIndex(listing).bytes)];
-  for (const entry of listing) {
-    for (const manifest of await manifestTree(store, await readManifest(store, entry))) {
-      const blobs = isImage(manifest) ? blobsOf(manifest) : [];
-      members.push(manifestMember(manifest), ...blobs.map((blob) => blobMember(store, blob)));
-    }
-  }
-  return members;
-}
-
 /** Engines and Docker archives hold one platform and no evidence. */
 async function singleImage(staged: FolderStore, reference: Reference) {
   const root = await resolveManifest(staged, reference);
@@ -101,17 +84,46 @@ async function singleImage(staged: FolderStore, reference: Reference) {
 
 async function loadStaged(staged: FolderStore, reference: EngineReference, context: Context): Promise<void> {
   const image = await singleImage(staged, reference);
-  const repoTag = /:[^/]*$/.test(reference.name) ? reference.name : `${reference.name}:${DEFAULT_TAG}`;
-  await loadIntoEngine(reference.kind, engineArchive(staged, image, repoTag), context);
+  await loadIntoEngine(reference.kind, engineArchive(staged, image, nameToLoad(reference)), context);
 }
 
-async function tarOf(staged: FolderStore, reference: FileReference): Promise<Bytes> {
-  if (reference.kind === 'oci-archive') return writeArchive(await packFolder(staged), '');
-  return engineArchive(staged, await singleImage(staged, reference));
+async function tarOf(staged: FolderStore, reference: FileReference, kept: ArchiveMember[]): Promise<Bytes> {
+  if (reference.kind === 'oci-archive') return writeArchive([...(await packFolder(staged)), ...kept], '');
+  const repoTag = reference.tag?.match(/:[^/]+$/) ? reference.tag : undefined;
+  return engineArchive(staged, await singleImage(staged, reference), repoTag);
 }
 
 async function openArchive({ path }: FileReference, context: Context) {
   return (await import('../io/compress.ts')).openArchiveOutput(path, {}, context);
+}
+
+function withStaging<T>(
+  parent: string,
+  reference: Reference,
+  context: Context,
+  work: (staged: FolderStore) => Promise<T>,
+): Promise<T> {
+  return withScratchDir(parent, (scratch) => work(new FolderStore(scratch, context, locationOf(reference))));
+}
+
+/** `kept` are members to write beside the layout. */
+async function replaceArchive<T>(
+  reference: FileReference,
+  kept: ArchiveMember[],
+  context: Context,
+  work: (staged: FolderStore) => Promise<T>,
+): Promise<T> {
+  const output = await openArchive(reference, context);
+  return withStaging(
+    output.file ? dirname(output.file) : scratchParent(context),
+    reference,
+    context,
+    async (staged) => {
+      const result = await work(staged);
+      await output.write(await tarOf(staged, reference, kept));
+      return result;
+    },
+  );
 }
 
 /** Refuses a folder or archive that `writeStore` would refuse, so that it can be found before a long job. */
@@ -128,26 +140,12 @@ export async function writeStore<T>(
 ): Promise<T> {
   if (reference.kind === 'registry') return work(await openRegistry(reference, 'push', context));
   if (reference.kind === 'oci') return work(await openFolder(reference.path, false, context));
-  const stageIn = (parent: string, deliver: (staged: FolderStore) => Promise<void>) =>
-    withScratchDir(parent, async (scratch) => {
-      const staged = new FolderStore(scratch, context, locationOf(reference));
-      const result = await work(staged);
-      await deliver(staged);
-      return result;
-    });
-  if (!('path' in reference))
-    return stageIn(scratchParent(context), (staged) => loadStaged(staged, reference, context));
-  const output = await openArchive(reference, context);
-  const parent = output.file ? dirname(output.file) : scratchParent(context);
-  return stageIn(parent, async (staged) => output.write(await tarOf(staged, reference)));
-}
-
-async function stageArchive(archive: ReadableStore, staged: Store, context: Context): Promise<void> {
-  const tags = (await archive.listTags()).filter((tag) => !isEvidenceTag(tag));
-  for (const tag of tags.length > 0 ? tags : [undefined]) {
-    const root = await (tag ? archive.getManifest(tag) : archive.defaultManifest());
-    if (root) await copyWithEvidence(archive, staged, root, tag ?? DEFAULT_TAG, context);
-  }
+  if ('path' in reference) return replaceArchive(reference, [], context, work);
+  return withStaging(scratchParent(context), reference, context, async (staged) => {
+    const result = await work(staged);
+    await loadStaged(staged, reference, context);
+    return result;
+  });
 }
 
 /** Opens a store that exists, to attach something to an image in it. */
@@ -166,9 +164,12 @@ export async function updateStore<T>(
   const { openOutput } = await import('../io/output.ts');
   const { file } = await openOutput(reference.path, { needsFile: true }, context);
   return withFileLock(`${file}.lock`, context, () =>
-    writeStore(reference, context, async (staged) => {
-      await readStore(reference, context, (archive) => stageArchive(archive, staged, context));
-      return work(staged);
+    withTarFile(reference.path, {}, context, (tar) => {
+      const archive = new ArchiveReader(locationOf(reference), tar);
+      return replaceArchive(reference, otherMembers(archive), context, async (staged) => {
+        await unpackArchive(archive, staged);
+        return work(staged);
+      });
     }),
   );
 }

@@ -39,13 +39,14 @@ function withImage<T>(
 /** Copies an image with its signatures and attestations. Signatures already at the destination are kept. */
 export async function copyImage(options: CopyOptions, context: Context = {}): Promise<CopyResult> {
   const destination = parseReference(options.destination);
-  return withImage({ reference: options.source, platform: options.platform }, context, async (from, root) => {
+  return withImage({ reference: options.source, platform: options.platform }, context, async (from, found) => {
+    const root = found.loadsAs && found.loadsAs.digest === destination.digest ? found.loadsAs : found;
     if (destination.digest && destination.digest !== root.digest) {
       throw refused('DIGEST_MISMATCH', `${options.source} is ${root.digest}, not ${destination.digest}`);
     }
     const tag = tagToWrite(destination);
-    const bytesCopied = await writeStore(destination, context, (to) => copyWithEvidence(from, to, root, tag, context));
-    return { digest: root.digest, destination: formatReference(destination), bytesCopied };
+    const copied = await writeStore(destination, context, (to) => copyWithEvidence(from, to, root, tag, context));
+    return { digest: copied.digest, destination: formatReference(destination), bytesCopied: copied.bytes };
   });
 }
 
@@ -54,7 +55,10 @@ export async function getManifest(
   options: { reference: string; platform?: string },
   context: Context = {},
 ): Promise<{ digest: Digest; mediaType: string; bytes: Uint8Array }> {
-  return withImage(options, context, async (_store, { digest, mediaType, bytes }) => ({ digest, mediaType, bytes }));
+  return withImage(options, context, async (_store, root) => {
+    const { digest, mediaType, bytes } = root.loadsAs ?? root;
+    return { digest, mediaType, bytes };
+  });
 }
 
 export async function listTags(options: { repository: string }, context: Context = {}): Promise<string[]> {

@@ -1,8 +1,10 @@
+import { existsSync } from 'node:fs';
 import { expandHome } from '../io/context.ts';
 import { type Digest, isDigest } from '../io/digest.ts';
 import { invalid } from '../io/errors.ts';
 
 interface Version {
+  /** For a folder or an archive, it may be an image's whole name. */
   tag?: string;
   digest?: Digest;
 }
@@ -19,6 +21,8 @@ const MAX_NAME_LENGTH = 255;
 
 const HOST = /^(?:\[[0-9a-f:]+\]|[a-z0-9](?:[a-z0-9.-]*[a-z0-9])?)(?::\d{1,5})?$/;
 const PATH_COMPONENT = /^[a-z0-9]+(?:(?:[._]|__|-+)[a-z0-9]+)*$/;
+const IMAGE_NAME = /^[a-z0-9][\w.-]*(:\d+)?(\/[a-z0-9][a-z0-9._-]*)*(:\w[\w.-]*)?$/;
+const DRIVE_LETTER_LENGTH = process.platform === 'win32' ? 1 : 0;
 const FORMS =
   'Use HOST[:PORT]/REPO[:TAG][@DIGEST], oci:DIR[:TAG], oci-archive:FILE, docker-archive:FILE, podman://NAME or docker://NAME.';
 
@@ -66,6 +70,25 @@ function parseRegistry(text: string): RegistryReference {
   return { kind: 'registry', host, repository: components.join('/'), ...version };
 }
 
+/** Only what is on disk tells `oci:store:red:1`, the image `red:1` in `store`, from the tag `1` in `store:red`. */
+function splitName(text: string): { path: string; tag: string } | undefined {
+  for (const { index } of text.matchAll(/:/g)) {
+    const [path, tag] = [text.slice(0, index), text.slice(index + 1)];
+    if (isTag(tag) || !IMAGE_NAME.test(tag) || path.length <= DRIVE_LETTER_LENGTH) continue;
+    const longer = [...tag.matchAll(/[:/]|$/g)].map((end) => `${path}:${tag.slice(0, end.index)}`);
+    if (longer.some(existsSync)) continue;
+    if (path === '-' || /\.(tar(\.\w+)?|tgz)$/.test(path) || existsSync(path)) return { path, tag };
+  }
+  return undefined;
+}
+
+function parseFile(kind: FileReference['kind'], text: string): FileReference {
+  const typed = expandHome(text.slice(`${kind}:`.length));
+  const [path, version] = splitVersion(typed, text);
+  if (!path) throw bad(text, 'the path is empty');
+  return { kind, path, ...version, ...splitName(version.tag ? `${path}:${version.tag}` : path) };
+}
+
 export function parseReference(text: string): Reference {
   if (text.length > MAX_REFERENCE_LENGTH) throw bad(text, `it is longer than ${MAX_REFERENCE_LENGTH} characters`);
   if (/\p{Cc}/u.test(text)) throw bad(text, 'it has control characters');
@@ -76,10 +99,7 @@ export function parseReference(text: string): Reference {
     return { kind, name };
   }
   for (const kind of ['oci', 'oci-archive', 'docker-archive'] as const) {
-    if (!text.startsWith(`${kind}:`)) continue;
-    const [path, version] = splitVersion(text.slice(`${kind}:`.length), text);
-    if (!path) throw bad(text, 'the path is empty');
-    return { kind, path: expandHome(path), ...version };
+    if (text.startsWith(`${kind}:`)) return parseFile(kind, text);
   }
   return parseRegistry(text);
 }

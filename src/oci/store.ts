@@ -1,5 +1,5 @@
 import { type Digest, verifyStream } from '../io/digest.ts';
-import { refused } from '../io/errors.ts';
+import { hasCode, refused, type SandsealError } from '../io/errors.ts';
 import { type ByteSource, type Bytes, collect, sourceOf, tooLarge } from '../io/streams.ts';
 import { type Descriptor, describeBlob, MAX_MANIFEST_BYTES, type Manifest } from './manifest.ts';
 
@@ -15,8 +15,11 @@ export interface ReadableStore {
   /** What a reference without tag or digest means: `latest`, else the only image of a folder or archive. */
   defaultManifest(): Promise<Manifest | undefined>;
   listTags(): Promise<string[]>;
-  /** The manifests that claim `subject` as theirs. An entry's `artifactType` is a hint; read the manifest. */
-  referrers(subject: Digest): Promise<Descriptor[]>;
+  /**
+   * The manifests that claim `subject` as theirs. All but an entry's digest is a hint; see `readReferrer`. A registry has
+   * two such lists. With `onTrouble`, one that cannot be read is reported to it, and the other is still returned.
+   */
+  referrers(subject: Digest, onTrouble?: (error: SandsealError) => void): Promise<Descriptor[]>;
   hasBlob(blob: Descriptor): Promise<boolean>;
   /** Not hashed: only for handing to `putBlob`, which does that. To read a blob, use `readBlob`. */
   uncheckedBlob(blob: Descriptor, offset: number): Bytes;
@@ -30,6 +33,20 @@ export interface Store extends ReadableStore {
   /** Changes a tag without losing what another writer adds at the same time. */
   updateTag(tag: string, update: TagUpdate): Promise<void>;
 }
+
+const TROUBLE = [
+  'NETWORK',
+  'TLS',
+  'HTTP_STATUS',
+  'RATE_LIMITED',
+  'UNAUTHORIZED',
+  'NOT_FOUND',
+  'BAD_RESPONSE',
+  'BAD_REDIRECT',
+];
+
+/** Whether a server failed to answer one request, which says nothing of what it holds. Others may still succeed. */
+export const isTrouble = (error: unknown): error is SandsealError => hasCode(error, ...TROUBLE);
 
 export function missingBlob(store: ReadableStore, digest: Digest) {
   return refused('BLOB_MISSING', `${store.location} lacks the blob ${digest}`, {

@@ -1,7 +1,8 @@
-import { join } from 'node:path';
+import { join, posix } from 'node:path';
 import type { Context } from '../io/context.ts';
 import { cacheDir } from '../io/context.ts';
 import { compressionOf, decompress, MAGIC_BYTES } from '../io/decompress.ts';
+import { digestStream } from '../io/digest.ts';
 import { invalid, refused } from '../io/errors.ts';
 import { statIfExists, streamFile, streamInput, withScratchDir, writeFileAtomic } from '../io/files.ts';
 import { namesStdin } from '../io/standard-streams.ts';
@@ -66,16 +67,43 @@ function memberName(header: ParsedTarHeader, source: string): string {
   return parts.filter((part) => part !== '' && part !== '.').join('/');
 }
 
+/** A blob is checked against its name when it is read, so nothing can hide behind a link or a repeat there. */
+const isBlob = (name: string) => /^blobs\/sha256\/[0-9a-f]{64}$/.test(name);
+
+async function areSame(path: string, a: Member, b: Member): Promise<boolean> {
+  const digestOf = async ({ offset, size }: Member) => (await digestStream(streamFile(path, offset, size))).digest;
+  return a.size === b.size && (await digestOf(a)) === (await digestOf(b));
+}
+
+/** A hard link names its target from the archive's root, and a symbolic one from its own folder. */
+function targetOf({ type, linkTarget = '' }: ParsedTarHeader, name: string): string {
+  return posix.join(type === 'symlink' ? posix.dirname(name) : '', fromByteString(linkTarget));
+}
+
 async function listMembers(path: string, source: string, skipLinks: boolean): Promise<Map<string, Member>> {
   const members = new Map<string, Member>();
+  const links = new Map<string, string>();
   let count = 0;
   for await (const { header, offset } of membersOf(path, source)) {
     if (++count > MAX_ARCHIVE_MEMBERS) throw unsafe(source, `it has more than ${MAX_ARCHIVE_MEMBERS} members`);
     const name = memberName(header, source);
-    if (header.type === 'directory' || (skipLinks && header.type === 'symlink')) continue;
-    if (header.type !== 'file') throw unsafe(source, `the member ${name} is a ${header.type}`);
-    if (members.has(name)) throw unsafe(source, `it has a duplicate member ${name}`);
-    members.set(name, { offset, size: header.size });
+    const [member, earlier] = [{ offset, size: header.size }, members.get(name)];
+    // GNU tar stores a file that it is given twice as a hard link to itself.
+    const isRepeat = earlier && header.type === 'hardlink' && targetOf(header, name) === name;
+    if (header.type === 'directory' || isRepeat) continue;
+    const isLink = header.linkTarget !== undefined && (skipLinks || isBlob(name));
+    if (!isLink && header.type !== 'file') throw unsafe(source, `the member ${name} is a ${header.type}`);
+    // Tools disagree on whether the first or the last of two counts.
+    if (links.has(name) || (earlier && (isLink || !(await areSame(path, earlier, member))))) {
+      throw unsafe(source, `it has a duplicate member ${name} with other content`);
+    }
+    if (!isLink) members.set(name, member);
+    else links.set(name, header.linkTarget?.startsWith('/') ? '' : targetOf(header, name));
+  }
+  for (const [name, target] of links) {
+    const member = members.get(target);
+    if (member) members.set(name, member);
+    else if (!skipLinks) throw unsafe(source, `the member ${name} is a link to no file of the archive`);
   }
   return members;
 }
@@ -83,11 +111,11 @@ async function listMembers(path: string, source: string, skipLinks: boolean): Pr
 export interface TarFileOptions {
   /** Names the archive in messages. Default: its path. */
   source?: string;
-  /** Engines link repeated layers to one copy. Anywhere else a link is refused. */
+  /** Engines link repeated layers to one copy. Without this, only a blob may be a link. */
   skipLinks?: boolean;
 }
 
-/** Opens an archive for `work`, refusing unsafe members. A compressed one, or a stream, is first unpacked into the cache folder. */
+/** Opens an archive for `work`, refusing unsafe members. A compressed one, or a stream, is unpacked into the cache. */
 export async function withTarFile<T>(
   path: string,
   { source = namesStdin(path) ? 'standard input' : path, skipLinks = false }: TarFileOptions,

@@ -158,3 +158,12 @@ test('a side that cannot be opened is an error, whichever it is', async () => {
     await expect(compare(...pair)).rejects.toMatchObject({ code: 'NOT_AN_IMAGE' });
   }
 });
+
+test("a zstd:chunked layer's table of contents is a matter of compression, and other annotations are not", async () => {
+  const layers = [[file('a')]];
+  const withAnnotation = (key) => imageOf(layers, { packing: 'zstd', layerAnnotations: { [key]: '1:2:3:1' } });
+  const chunked = await withAnnotation('io.github.containers.zstd-chunked.manifest-position');
+  expect((await compare(layers, chunked, { semantic: true })).equal).toBe(true);
+  expect((await compare(layers, chunked)).equal).toBe(false);
+  expect((await compare(layers, await withAnnotation('org.example.note'), { semantic: true })).equal).toBe(false);
+});

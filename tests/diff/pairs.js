@@ -28,7 +28,10 @@ export const PACKINGS = {
 };
 
 /** Writes an OCI folder. A layer is a tar or what `tarOf` takes; `damage` changes each blob before it is hashed. */
-export async function imageOf(layers, { config, annotations, packing = 'gzip', damage = (blob) => blob } = {}) {
+export async function imageOf(
+  layers,
+  { config, annotations, layerAnnotations, packing = 'gzip', damage = (blob) => blob } = {},
+) {
   const store = new FolderStore(tempDir(), {});
   const [mediaType, pack] = PACKINGS[packing];
   const tars = await Promise.all(layers.map((layer) => (Buffer.isBuffer(layer) ? layer : tarOf(layer))));
@@ -38,7 +41,12 @@ export async function imageOf(layers, { config, annotations, packing = 'gzip', d
     schemaVersion: 2,
     mediaType: MEDIA_TYPES.manifest,
     config: await putBytes(store, MEDIA_TYPES.config, Buffer.from(configJson)),
-    layers: await Promise.all(tars.map((tar) => putBytes(store, mediaType, damage(pack(tar))))),
+    layers: await Promise.all(
+      tars.map(async (tar) => ({
+        ...(await putBytes(store, mediaType, damage(pack(tar)))),
+        annotations: layerAnnotations,
+      })),
+    ),
     annotations,
   });
   await store.putManifest(manifest, 'latest');

@@ -1,9 +1,12 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
+import { readTar } from '../../src/io/tar/read.ts';
 import { addEvidenceLayers } from '../../src/oci/copy.ts';
 import { evidenceTag } from '../../src/oci/evidence-tags.ts';
+import { blobPath } from '../../src/oci/layout-reader.ts';
 import { updateStore } from '../../src/oci/open.ts';
 import { copyImage, getManifest, listTags } from '../../src/oci/operations.ts';
 import { parseReference } from '../../src/oci/reference.ts';
@@ -15,9 +18,15 @@ import { makeImage, tarOf } from '../support/images.js';
 const archiveOf = (bytes) => `oci-archive:${join(tempDir({ 'a.tar': bytes }), 'a.tar')}`;
 const copyOut = (source) => copyImage({ source, destination: `oci:${tempDir()}` });
 
+async function membersOf(tar) {
+  const members = [];
+  for await (const { header, body } of readTar([tar], 'tar')) members.push({ ...header, content: await buffer(body) });
+  return members;
+}
+
 describe('an OCI archive', async () => {
   const path = join(tempDir(), 'a.tar');
-  const { digest } = await makeImage(`oci-archive:${path}`);
+  const { digest, images } = await makeImage(`oci-archive:${path}`);
   const bytes = readFileSync(path);
   const withMembers = async (members) => Buffer.concat([bytes.subarray(0, -1024), await tarOf(members)]);
 
@@ -45,6 +54,31 @@ describe('an OCI archive', async () => {
       exitCode: 1,
       message: expect.stringMatching(message),
     });
+  });
+
+  test('may repeat a member, and link a blob to another member', async () => {
+    const [layer] = images[0].body.layers;
+    const members = await membersOf(bytes);
+    const name = blobPath(layer.digest);
+    const moved = [
+      ...members.filter(({ path }) => path !== name),
+      { ...members.find(({ path }) => path === name), path: 'kept' },
+    ];
+    const repeats = [
+      members.find(({ path }) => path === 'index.json'),
+      { path: 'kept', type: 'hardlink', linkTarget: './kept' },
+    ];
+    const linked = async (type, linkTarget) =>
+      archiveOf(await tarOf([...moved, ...repeats, { path: name, type, linkTarget }]));
+    expect((await copyOut(await linked('hardlink', 'kept'))).digest).toBe(digest);
+    expect((await copyOut(await linked('symlink', '../../kept'))).digest).toBe(digest);
+    for (const outside of ['../../../kept', '/kept']) {
+      await expect(copyOut(await linked('symlink', outside))).rejects.toThrow(/link to no file of the archive/);
+    }
+  });
+
+  test('in a format that we lack is not called damaged', async () => {
+    await expect(copyOut(archiveOf(Buffer.from('4c5a4950010c', 'hex')))).rejects.toThrow(/compressed with lzip/);
   });
 
   test('with data after its end is refused', async () => {

@@ -87,7 +87,7 @@ test('a missing tag is named', async () => {
 test('loopback may speak TLS too', async () => {
   const { caFile, create } = await privateAuthority();
   const repository = `${(await mockRegistry({ create })).host}/a`;
-  expect(await listTags({ repository }, { caFile })).toEqual([]);
+  await expect(listTags({ repository }, { caFile })).rejects.toThrow(/^https:.*404: name unknown/);
   await expect(listTags({ repository })).rejects.toMatchObject({ code: 'TLS' });
 });
 
@@ -97,7 +97,8 @@ test('beyond loopback, plain HTTP needs the flag', async () => {
   const context = { env: { ALL_PROXY: registry.url, SANDSEAL_RETRIES: '0' } };
   await expect(listTags({ repository: 'registry.test/a' }, context)).rejects.toMatchObject({ exitCode: 3 });
   expect(registry.requests).toEqual([]);
-  expect(await listTags({ repository: 'registry.test/a' }, { ...context, plainHttp: true })).toEqual([]);
+  await makeImage(`${registry.host}/a`);
+  expect(await listTags({ repository: 'registry.test/a' }, { ...context, plainHttp: true })).toEqual(['latest']);
 });
 
 test('a list that is cut short is asked for again', async () => {

@@ -11,7 +11,7 @@ const namesIn = (manifest) => manifest?.body.manifests.map((entry) => entry.anno
 
 /** A registry with one tag that lists names. `overwrite` is a rival who never looks again. */
 async function sharedTag() {
-  const registry = await mockRegistry();
+  const registry = await mockRegistry({ checksParts: false });
   const withStore = (work) => updateStore(parseReference(`${registry.host}/app`), {}, work);
   const add = (name, meanwhile) =>
     withStore((store) =>
@@ -94,4 +94,15 @@ test.each([
   onWrites(registry, Infinity, refusal(400, message));
   await expect(add('ours')).rejects.toThrow(message);
   expect(writesTo(registry)).toHaveLength(tries);
+});
+
+test('an `If-Match` that fails for an unchanged tag is left out the next time', async () => {
+  const { registry, add, put, names } = await sharedTag();
+  await put('first');
+  registry.intercept = (request, response) => {
+    response.setHeader('etag', '"not the digest"');
+    return request.headers['if-match'] && response.writeHead(412).end();
+  };
+  await add('ours');
+  expect(await names()).toEqual(['first', 'ours']);
 });

@@ -1,5 +1,7 @@
 // The four listings of a release archive. Three of them follow from sandseal.json and the image.
+
 import * as v from 'valibot';
+import { DANGERZONE_FILE } from '../../oci/archive-reader.ts';
 import { type ArchiveMember, dockerManifestMember, engineNames, fileMember } from '../../oci/archive-writer.ts';
 import { evidenceTag } from '../../oci/evidence-tags.ts';
 import { COSIGN_KINDS, tagOf } from '../../oci/layout-reader.ts';
@@ -16,8 +18,6 @@ import { DEFAULT_TAG } from '../../oci/reference.ts';
 import { ChainSchema } from '../state.ts';
 
 export const ARCHIVE_VERSION = 1;
-export const CONTENTS_FILE = 'sandseal.json';
-export const DANGERZONE_FILE = 'dangerzone.json';
 
 /** It is also an OCI index, so that whatever reads one finds the evidence. */
 export const ContentsSchema = v.strictObject({

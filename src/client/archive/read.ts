@@ -6,7 +6,7 @@ import { refused } from '../../io/errors.ts';
 import { parseJson } from '../../io/json.ts';
 import { collect } from '../../io/streams.ts';
 import { validate } from '../../io/validate.ts';
-import { ArchiveReader } from '../../oci/archive-reader.ts';
+import { ArchiveReader, CONTENTS_FILE, DANGERZONE_FILE } from '../../oci/archive-reader.ts';
 import { fileMember } from '../../oci/archive-writer.ts';
 import { EVIDENCE_SUFFIXES, evidenceTag, isEvidenceTag } from '../../oci/evidence-tags.ts';
 import { COSIGN_KINDS, LAYOUT_MARKER, tagOf, withTag } from '../../oci/layout-reader.ts';
@@ -15,14 +15,7 @@ import { readManifest } from '../../oci/store.ts';
 import type { TarFile } from '../../oci/tar-file.ts';
 import { refuseNewerFormat } from '../records.ts';
 import { manifestOf } from '../state.ts';
-import {
-  ARCHIVE_VERSION,
-  CONTENTS_FILE,
-  type Contents,
-  ContentsSchema,
-  DANGERZONE_FILE,
-  derivedListings,
-} from './format.ts';
+import { ARCHIVE_VERSION, type Contents, ContentsSchema, derivedListings } from './format.ts';
 
 export interface ReleaseArchive {
   store: ArchiveReader;

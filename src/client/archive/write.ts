@@ -1,10 +1,11 @@
 import type { Digest } from '../../io/digest.ts';
 import { sortedJson } from '../../io/json.ts';
+import { CONTENTS_FILE } from '../../oci/archive-reader.ts';
 import { type ArchiveMember, fileMember } from '../../oci/archive-writer.ts';
 import { blobPath } from '../../oci/layout-reader.ts';
 import { describeManifest, MEDIA_TYPES } from '../../oci/manifest.ts';
 import { chainOf, evidenceListing, type ReleaseImage, smallBlobsOf } from '../release-image.ts';
-import { ARCHIVE_VERSION, CONTENTS_FILE, type Contents, derivedListings } from './format.ts';
+import { ARCHIVE_VERSION, type Contents, derivedListings } from './format.ts';
 
 export function contentsOf(name: string, signed: ReleaseImage, since: Digest | undefined): Contents {
   return {

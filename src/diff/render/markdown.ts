@@ -9,7 +9,7 @@ const MAX_PATCH_LINES = 40;
 const MAX_CHARACTERS = 60_000;
 
 /** Names and versions come from the image, so nothing in them may act as markup or make a link. */
-const plain = (text: string) =>
+export const plain = (text: string) =>
   printable(text).replace(/[\\`*_[\]<&|~#@$!]|:(?=\/\/)|(?<=www)\./g, (mark) => `&#${mark.charCodeAt(0)};`);
 
 function fenced(lines: string[]): string[] {

@@ -30,3 +30,29 @@ export function backOff(attempt: number, context: Context, atLeastMs = 0): Promi
   const delay = Math.min(FIRST_DELAY_MS * 2 ** attempt, LONGEST_DELAY_MS) * (0.75 + Math.random() / 2);
   return sleep(Math.max(delay, atLeastMs), undefined, { signal: context.signal });
 }
+
+/** The cause of the error for an answer that said how long to wait. */
+export class RetryAfter {
+  readonly ms: number;
+
+  constructor(header: string) {
+    this.ms = retryAfterMs(header);
+  }
+}
+
+/** Repeats work of several requests while it fails in a way that `mayPass`. */
+export async function persist<T>(
+  mayPass: (error: unknown) => boolean,
+  context: Context,
+  work: (attempt: number) => Promise<T>,
+): Promise<T> {
+  for (let attempt = 0; ; attempt++) {
+    try {
+      return await work(attempt);
+    } catch (error) {
+      const wait = error instanceof Error && error.cause instanceof RetryAfter ? error.cause.ms : 0;
+      if (!mayPass(error) || attempt >= retriesOf(context) || wait > LONGEST_RETRY_AFTER_MS) throw error;
+      await backOff(attempt, context, wait);
+    }
+  }
+}

@@ -1,6 +1,7 @@
 import { type SandsealError, unavailable } from '../errors.ts';
 import { parseJson } from '../json.ts';
 import { collect } from '../streams.ts';
+import { RetryAfter } from './patience.ts';
 
 const MAX_ERROR_BODY_BYTES = 64 * 1024;
 const MAX_EXCERPT_LENGTH = 300;
@@ -62,5 +63,8 @@ export async function statusError(response: HttpResponse, hint?: string): Promis
   const retryAfter = response.header('retry-after');
   const later = retryAfter ? `Try again later (Retry-After: ${retryAfter}).` : 'Try again later.';
   const passing = response.status === 429 || response.status >= 500;
-  return unavailable(codes[response.status] ?? 'HTTP_STATUS', message, { hint: hint ?? (passing ? later : undefined) });
+  return unavailable(codes[response.status] ?? 'HTTP_STATUS', message, {
+    hint: hint ?? (passing ? later : undefined),
+    cause: retryAfter && new RetryAfter(retryAfter),
+  });
 }

@@ -8,16 +8,24 @@ import type { RegistryReference } from '../reference.ts';
 import { type Credentials, findCredentials } from './credentials.ts';
 
 const MAX_TOKEN_RESPONSE_BYTES = 1024 * 1024;
+/** What the token specification says to assume, and the least that it lets a service give. */
+const LEAST_TOKEN_SECONDS = 60;
+const RENEW_EARLY_SECONDS = 10;
 
-export type Access = 'pull' | 'push';
+/** `alsoPull` is a push that mounts blobs from another repository. */
+export type Access = 'pull' | 'push' | { alsoPull: string };
 
 const token = v.optional(v.pipe(v.string(), v.regex(/^[\x21-\x7e]*$/)));
-const TokenResponse = v.object({ token, access_token: token });
+const TokenResponse = v.object({ token, access_token: token, expires_in: v.fallback(v.number(), 0) });
 
 function basic(credentials: Credentials | undefined): string | undefined {
   if (!credentials || 'identityToken' in credentials) return undefined;
   return `Basic ${Buffer.from(`${credentials.username}:${credentials.password}`).toString('base64')}`;
 }
+
+/** A header may offer several schemes, each with a realm of its own. */
+const bearerPartOf = (challenge: string) =>
+  /(?:^|,)\s*bearer\s+((?:\w+=(?:"[^"]*"|[^\s,"]*)[\s,]*)*)/i.exec(challenge)?.[1];
 
 function challengeParameters(challenge: string): Map<string, string> {
   const pairs = [...challenge.matchAll(/(\w+)=(?:"([^"]*)"|([^\s,]*))/g)];
@@ -26,37 +34,45 @@ function challengeParameters(challenge: string): Map<string, string> {
 
 /** Answers a repository's `WWW-Authenticate` challenges, and remembers the answer. */
 export class RegistryAuth {
-  /** The `authorization` header to send, once there has been a challenge. */
-  header: string | undefined;
+  #header: string | undefined;
   readonly #reference: RegistryReference;
   readonly #access: Access;
   readonly #context: Context;
-  readonly #scopes: Set<string>;
+  readonly #scopes: string[];
   #credentials: Promise<Credentials | undefined> | undefined;
   #renewal: Promise<void> | undefined;
+  /** The parameters of the last Bearer challenge. */
+  #bearer: string | undefined;
+  #expiresAt = Infinity;
+  #wasAccepted = false;
 
   constructor(reference: RegistryReference, access: Access, context: Context) {
     this.#reference = reference;
     this.#access = access;
     this.#context = context;
-    this.#scopes = new Set([`repository:${reference.repository}:${access === 'push' ? 'pull,push' : 'pull'}`]);
+    this.#scopes = [`repository:${reference.repository}:${access === 'pull' ? 'pull' : 'pull,push'}`];
+    if (typeof access === 'object') this.#scopes.push(`repository:${access.alsoPull}:pull`);
   }
 
   get loginHint(): string {
     return `Check the repository's name, or log in with \`podman login ${this.#reference.host}\` (or docker).`;
   }
 
-  /** A mount needs a token that may also read the other repository. */
-  alsoPull(repository: string): void {
-    const scope = `repository:${repository}:pull`;
-    if (this.#scopes.has(scope)) return;
-    this.#scopes.add(scope);
-    if (this.header?.startsWith('Bearer ')) this.header = undefined;
+  /** The `authorization` header to send, once there has been a challenge. */
+  async header(): Promise<string | undefined> {
+    // Not every registry answers an expired token with a challenge.
+    if (this.#header && Date.now() > this.#expiresAt) await this.renew('', this.#header);
+    return this.#header;
+  }
+
+  /** Call it when a request with the header has succeeded. A later refusal is then about that path, not the login. */
+  accept(): void {
+    this.#wasAccepted = true;
   }
 
   /** Gets a new header after `rejected` met a challenge. Parallel requests share one renewal. */
   async renew(challenge: string, rejected: string | undefined): Promise<void> {
-    if (this.header && this.header !== rejected) return;
+    if (this.#header && this.#header !== rejected) return;
     this.#renewal ??= this.#answer(challenge).finally(() => {
       this.#renewal = undefined;
     });
@@ -65,25 +81,27 @@ export class RegistryAuth {
 
   /** Forgets a stored login that was turned down, if this is a read: the image may well be public. */
   async goAnonymous(): Promise<boolean> {
-    if (this.#access === 'push' || !(await this.#credentials)) return false;
+    if (this.#access !== 'pull' || this.#wasAccepted || !(await this.#credentials)) return false;
     warn(this.#context, `${this.#reference.host} turned down the stored login; trying without it`);
     this.#credentials = Promise.resolve(undefined);
-    this.header = undefined;
+    this.#header = undefined;
     return true;
   }
 
   async #answer(challenge: string): Promise<void> {
     this.#credentials ??= findCredentials(this.#reference, this.#context);
     const credentials = await this.#credentials;
-    if (!/(^|,\s*)bearer\s/i.test(challenge)) {
-      this.header = basic(credentials);
+    // Harbor names its token service only to a request without credentials. An expired token gets a Basic challenge.
+    this.#bearer = bearerPartOf(challenge) ?? this.#bearer;
+    if (this.#bearer === undefined) {
+      this.#header = basic(credentials);
       return;
     }
     try {
-      this.header = await this.#fetchToken(challenge, credentials);
+      this.#header = await this.#fetchToken(this.#bearer, credentials);
     } catch (error) {
       if (!hasCode(error, 'UNAUTHORIZED', 'HTTP_STATUS') || !(await this.goAnonymous())) throw error;
-      this.header = await this.#fetchToken(challenge, undefined);
+      this.#header = await this.#fetchToken(this.#bearer, undefined);
     }
   }
 
@@ -102,7 +120,7 @@ export class RegistryAuth {
       const body = new URLSearchParams({
         ...form,
         service: service ?? '',
-        scope: [...this.#scopes].join(' '),
+        scope: this.#scopes.join(' '),
       }).toString();
       return { url, method: 'POST', headers: { 'content-type': 'application/x-www-form-urlencoded' }, body };
     }
@@ -118,6 +136,8 @@ export class RegistryAuth {
     const answer = v.safeParse(TokenResponse, await readJson(response, MAX_TOKEN_RESPONSE_BYTES));
     const granted = answer.success && (answer.output.token || answer.output.access_token);
     if (!granted) throw unavailable('BAD_RESPONSE', `the token service of ${this.#reference.host} gave no token`);
+    const seconds = Math.max(answer.output.expires_in, LEAST_TOKEN_SECONDS) - RENEW_EARLY_SECONDS;
+    this.#expiresAt = Date.now() + seconds * 1000;
     return `Bearer ${granted}`;
   }
 }

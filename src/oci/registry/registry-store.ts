@@ -1,44 +1,23 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import * as v from 'valibot';
-import type { Context } from '../../io/context.ts';
+import { type Context, warn } from '../../io/context.ts';
 import { type Digest, isDigest, verifyStream } from '../../io/digest.ts';
-import { hasCode, messageOf, unavailable } from '../../io/errors.ts';
+import { hasCode, messageOf, type SandsealError, unavailable } from '../../io/errors.ts';
 import { resumableBody } from '../../io/http/download.ts';
-import { backOff, retriesOf } from '../../io/http/patience.ts';
-import { type HttpResponse, nextPage, readBody, readJson, statusError } from '../../io/http/response.ts';
+import { persist } from '../../io/http/patience.ts';
+import { type HttpResponse, readBody, statusError } from '../../io/http/response.ts';
 import { type ByteSource, collect } from '../../io/streams.ts';
-import { addReferrerByTag, referrersByTag } from '../evidence-tags.ts';
-import {
-  type Descriptor,
-  DescriptorSchema,
-  MANIFEST_TYPES,
-  MAX_MANIFEST_BYTES,
-  type Manifest,
-  MEDIA_TYPES,
-  parseManifest,
-} from '../manifest.ts';
-import { DEFAULT_TAG, isTag, locationOf, type RegistryReference } from '../reference.ts';
-import { missingBlob, type ReadableStore, type Store, type TagUpdate } from '../store.ts';
+import { addReferrerByTag, isEvidenceTag, referrersByTag } from '../evidence-tags.ts';
+import { type Descriptor, MANIFEST_TYPES, MAX_MANIFEST_BYTES, type Manifest, parseManifest } from '../manifest.ts';
+import { DEFAULT_TAG, locationOf, type RegistryReference } from '../reference.ts';
+import { isTrouble, missingBlob, type ReadableStore, type Store, type TagUpdate } from '../store.ts';
 import type { Access } from './auth.ts';
 import { RegistryConnection } from './connection.ts';
+import { isCut, RegistryLists } from './lists.ts';
+import { Uploads } from './uploads.ts';
 
-const MAX_PAGES = 1000;
-const MAX_LISTED = 200_000;
 const MAX_TAG_UPDATES = 10;
 const LEAST_SETTLE_MS = 100;
-const NO_REFERRERS_API = [400, 404, 405, 406, 501];
 
-const TagPage = v.pipe(
-  v.object({ tags: v.nullish(v.array(v.string()), []) }),
-  v.transform((page) => page.tags.filter(isTag)),
-);
-const ReferrerPage = v.pipe(
-  v.object({ manifests: v.nullish(v.array(DescriptorSchema), []) }),
-  v.transform((page) => page.manifests),
-);
-
-const isCut = (error: unknown) => hasCode(error, 'NETWORK');
-const isFailedUpload = (error: unknown) => hasCode(error, 'NETWORK', 'HTTP_STATUS', 'RATE_LIMITED');
 // A registry loses sight of a blob for a moment while someone else uploads it too, or until its replicas agree.
 const isBlobUnknown = (error: unknown) =>
   hasCode(error, 'HTTP_STATUS', 'NOT_FOUND') && /blob unknown/i.test(messageOf(error));
@@ -48,12 +27,18 @@ export class RegistryStore implements Store {
   readonly location: string;
   readonly #reference: RegistryReference;
   readonly #connection: RegistryConnection;
+  readonly #lists: RegistryLists;
+  readonly #uploads: Uploads;
   readonly #context: Context;
+  #tagsBeingListed: Promise<string[]> | undefined;
+  #hasWarnedOfSpareTag = false;
 
   constructor(reference: RegistryReference, access: Access, context: Context) {
     this.location = locationOf(reference);
     this.#reference = reference;
     this.#connection = new RegistryConnection(reference, access, context);
+    this.#lists = new RegistryLists(this.#connection, context);
+    this.#uploads = new Uploads(reference, this.#connection, context);
     this.#context = context;
   }
 
@@ -65,28 +50,26 @@ export class RegistryStore implements Store {
     return this.getManifest(DEFAULT_TAG);
   }
 
-  async listTags(): Promise<string[]> {
-    return [...new Set(await this.#allPages(await this.#connection.send({ url: 'tags/list' }), TagPage))];
+  listTags(): Promise<string[]> {
+    return this.#lists.tags();
   }
 
   /** Asks the API and the fallback tag alike: the tag stays behind when a registry gains the API. */
-  async referrers(subject: Digest): Promise<Descriptor[]> {
-    const byApi = async () => {
-      const response = await this.#connection.send({
-        url: `referrers/${subject}`,
-        headers: { accept: MEDIA_TYPES.index },
-      });
-      if (!NO_REFERRERS_API.includes(response.status)) return this.#allPages(response, ReferrerPage);
-      response.discard();
-      return [];
+  async referrers(subject: Digest, onTrouble?: (error: SandsealError) => void): Promise<Descriptor[]> {
+    const report = (error: unknown) => {
+      if (!onTrouble || !isTrouble(error)) throw error;
+      onTrouble(error);
+      return undefined;
     };
-    const found = (await Promise.all([referrersByTag(this, subject), byApi()])).flat();
+    const lists = [referrersByTag(this, subject), this.#lists.referrers(subject)];
+    const found = (await Promise.all(lists.map((list) => list.catch(report)))).flatMap((list) => list ?? []);
     return [...new Map(found.map((entry) => [entry.digest, entry])).values()];
   }
 
   async hasBlob(blob: Descriptor): Promise<boolean> {
-    const response = await this.#connection.send({ url: `blobs/${blob.digest}`, method: 'HEAD' });
-    if (!response.ok && response.status !== 404) throw await statusError(response);
+    const response = await this.#connection.ask({ url: `blobs/${blob.digest}`, method: 'HEAD' });
+    // A 403 may mean that it is missing. If it means more, the upload will say so.
+    if (!response.ok && ![403, 404].includes(response.status)) throw await this.#connection.errorFor(response);
     response.discard();
     return response.ok;
   }
@@ -100,24 +83,35 @@ export class RegistryStore implements Store {
     }
   }
 
-  async putBlob(blob: Descriptor, source: ByteSource, origin?: ReadableStore): Promise<void> {
-    // A failed upload may have spoiled its session, so each attempt starts a new one.
-    await this.#persist(isFailedUpload, async () => {
-      const url = await this.#startUpload(blob, origin);
-      if (!url) return;
-      url.search += `${url.search ? '&' : ''}digest=${encodeURIComponent(blob.digest)}`;
-      const headers = { 'content-type': 'application/octet-stream', 'content-length': String(blob.size) };
-      const body = () => verifyStream(source(0), blob, `blob ${blob.digest}${origin ? ` of ${origin.location}` : ''}`);
-      const response = await this.#connection.send({ url, method: 'PUT', headers, body, retries: 0 });
-      if (!response.ok) throw await statusError(response);
-      response.discard();
-    });
+  putBlob(blob: Descriptor, source: ByteSource, origin?: ReadableStore): Promise<void> {
+    const sibling = origin instanceof RegistryStore && origin.#reference.host === this.#reference.host;
+    const label = `blob ${blob.digest}${origin ? ` of ${origin.location}` : ''}`;
+    return this.#uploads.put(blob, source, label, sibling ? origin.#reference.repository : undefined);
   }
 
   async putManifest(manifest: Manifest, tag?: string): Promise<void> {
-    const response = await this.#persist(isBlobUnknown, () => this.#sendManifest(manifest, tag ?? manifest.digest));
-    const { subject } = manifest.body;
-    if (subject && !response.header('oci-subject')) await addReferrerByTag(this, manifest, subject.digest);
+    // An index in part is refused in the same words, and for good.
+    const mayPass = (error: unknown) => isBlobUnknown(error) && !manifest.isPartial;
+    const response = await persist(mayPass, this.#context, () => this.#sendManifest(manifest, tag ?? manifest.digest));
+    const subject = manifest.body.subject?.digest;
+    if (!subject || (response.header('oci-subject') && (await this.#hasReferrersApi(subject)))) return;
+    if ((await addReferrerByTag(this, manifest, subject)) || this.#hasWarnedOfSpareTag) return;
+    this.#hasWarnedOfSpareTag = true;
+    const problem = `${this.location} reads the tag for referrers as the image's digest`;
+    warn(
+      this.#context,
+      `${problem}, so only sandseal will find bundles and attachments there; classic signatures are not affected`,
+    );
+  }
+
+  /** `OCI-Subject` promises that a referrer will be listed, but a proxy in front may not pass the list on. */
+  async #hasReferrersApi(subject: Digest): Promise<boolean> {
+    try {
+      return (await this.#lists.referrers(subject)) !== undefined;
+    } catch (error) {
+      if (isTrouble(error)) return false;
+      throw error;
+    }
   }
 
   /**
@@ -125,9 +119,11 @@ export class RegistryStore implements Store {
    * took, which is when a rival who read the old manifest would overwrite ours, and then looks again.
    */
   async updateTag(tag: string, update: TagUpdate): Promise<void> {
+    const refusedConditions = new Set<Digest | undefined>();
     for (let round = 0; round < MAX_TAG_UPDATES; round++) {
       const started = performance.now();
-      if (await this.#persist(isBlobUnknown, () => this.#confirmOrWrite(tag, update))) return;
+      if (await persist(isBlobUnknown, this.#context, () => this.#confirmOrWrite(tag, update, refusedConditions)))
+        return;
       const settle = Math.max(LEAST_SETTLE_MS, 2 * (performance.now() - started)) * (1 + Math.random());
       await sleep(settle, undefined, { signal: this.#context.signal });
     }
@@ -135,13 +131,19 @@ export class RegistryStore implements Store {
   }
 
   /** True when the tag needs no change. Otherwise tries to make it, unless a rival comes first. */
-  async #confirmOrWrite(tag: string, update: TagUpdate): Promise<boolean> {
+  async #confirmOrWrite(tag: string, update: TagUpdate, refusedConditions: Set<Digest | undefined>): Promise<boolean> {
     const { manifest, etag } = await this.#fetchManifest(tag);
     const next = await update(manifest);
     if (!next) return true;
     // `update` may have spent a while uploading, and a rival's write in that time would be lost.
     if ((await this.getManifest(tag))?.digest !== manifest?.digest) return false;
-    await this.#sendManifest(next, tag, manifest ? { ...(etag && { 'if-match': etag }) } : { 'if-none-match': '*' });
+    // A condition that failed though the tag is unchanged is one that this registry cannot evaluate. A write to a tag
+    // that seems absent keeps its condition, since the registry may know better.
+    const isUseless = refusedConditions.has(manifest?.digest);
+    const conditions: Record<string, string> = manifest
+      ? { ...(etag && !isUseless && { 'if-match': etag }) }
+      : { 'if-none-match': '*' };
+    if ((await this.#sendManifest(next, tag, conditions)).status === 412) refusedConditions.add(manifest?.digest);
     return false;
   }
 
@@ -158,14 +160,15 @@ export class RegistryStore implements Store {
   async #fetchManifest(tagOrDigest: string): Promise<{ manifest?: Manifest; etag?: string }> {
     const source = `manifest ${tagOrDigest} of ${this.location}`;
     const send = () =>
-      this.#connection.send({ url: `manifests/${tagOrDigest}`, headers: { accept: MANIFEST_TYPES.join(', ') } });
+      this.#connection.ask({ url: `manifests/${tagOrDigest}`, headers: { accept: MANIFEST_TYPES.join(', ') } });
     let response = await send();
-    if (response.status === 404) {
-      response.discard();
-      return {};
+    if (!response.ok) {
+      const error = await this.#connection.errorFor(response);
+      if (response.status === 404 || (await this.#isMissingTag(tagOrDigest, response.status))) return {};
+      throw error;
     }
     // A tag may move between two requests, so a cut manifest is fetched whole again, not resumed.
-    const bytes = await this.#persist(isCut, async (attempt) => {
+    const bytes = await persist(isCut, this.#context, async (attempt) => {
       if (attempt > 0) response = await send();
       if (!response.ok) throw await statusError(response);
       if (!isDigest(tagOrDigest)) return readBody(response, MAX_MANIFEST_BYTES);
@@ -183,54 +186,20 @@ export class RegistryStore implements Store {
     }
   }
 
-  /** Where to send the blob, or undefined when the registry mounted it from `origin`. */
-  async #startUpload(blob: Descriptor, origin: ReadableStore | undefined): Promise<URL | undefined> {
-    const sibling = origin instanceof RegistryStore && origin.#reference.host === this.#reference.host;
-    const from = sibling ? origin.#reference.repository : undefined;
-    if (from) this.#connection.auth.alsoPull(from);
-    const query = from ? `?${new URLSearchParams({ mount: blob.digest, from })}` : '';
-    const response = await this.#connection.send({ url: `blobs/uploads/${query}`, method: 'POST', retries: 0 });
-    if (!response.ok) throw await statusError(response);
-    response.discard();
-    if (from && response.status === 201) return undefined;
-    const location = response.header('location');
-    const url = location && URL.parse(location, response.url.href);
-    if (!url) throw unavailable('BAD_RESPONSE', `${this.location} gave no place to upload to`);
-    return url;
-  }
-
-  async #allPages<Item>(first: HttpResponse, schema: v.GenericSchema<unknown, Item[]>): Promise<Item[]> {
-    let items: Item[] = [];
-    let response = first;
-    const readPage = async (attempt: number) => {
-      if (attempt > 0) response = await this.#connection.send({ url: response.url });
-      if (!response.ok) throw await statusError(response);
-      return readJson(response, MAX_MANIFEST_BYTES);
-    };
-    for (let pages = 1; ; pages++) {
-      const page = v.safeParse(schema, await this.#persist(isCut, readPage));
-      if (!page.success) throw unavailable('BAD_RESPONSE', `${this.location} sent a list in an unknown form`);
-      items = items.concat(page.output);
-      const url = nextPage(response);
-      if (!url) return items;
-      if (pages >= MAX_PAGES || items.length > MAX_LISTED) {
-        throw unavailable(
-          'BAD_RESPONSE',
-          `a list from ${this.location} runs past ${MAX_PAGES} pages or ${MAX_LISTED} entries`,
-        );
-      }
-      response = await this.#connection.send({ url });
-    }
-  }
-
-  async #persist<T>(mayPass: (error: unknown) => boolean, work: (attempt: number) => Promise<T>): Promise<T> {
-    for (let attempt = 0; ; attempt++) {
-      try {
-        return await work(attempt);
-      } catch (error) {
-        if (!mayPass(error) || attempt >= retriesOf(this.#context)) throw error;
-        await backOff(attempt, this.#context);
-      }
+  /** Artifactory answers 403 for a tag that does not exist. Only the list of tags can tell that from a refusal. */
+  async #isMissingTag(tag: string, status: number): Promise<boolean> {
+    const mayMeanMissing = status === 403 || (isEvidenceTag(tag) && [400, 401].includes(status));
+    if (isDigest(tag) || !mayMeanMissing) return false;
+    this.#tagsBeingListed ??= this.listTags().finally(() => {
+      this.#tagsBeingListed = undefined;
+    });
+    try {
+      const tags = await this.#tagsBeingListed;
+      // An empty list may itself hide what we are not allowed to see.
+      return tags.length > 0 && !tags.includes(tag);
+    } catch (error) {
+      if (isTrouble(error)) return false;
+      throw error;
     }
   }
 }

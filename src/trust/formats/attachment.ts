@@ -1,6 +1,6 @@
 // One signature or attestation in either format, and how it is kept beside an image.
 import { mapParallel } from '../../io/parallel.ts';
-import { addEvidenceLayers } from '../../oci/copy.ts';
+import { addEvidenceLayers } from '../../oci/evidence-copy.ts';
 import { evidenceTag } from '../../oci/evidence-tags.ts';
 import {
   type Descriptor,

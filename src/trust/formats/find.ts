@@ -2,17 +2,20 @@
 import type { Digest } from '../../io/digest.ts';
 import { hasCode, invalid, SandsealError } from '../../io/errors.ts';
 import { mapParallel } from '../../io/parallel.ts';
-import { MAX_REFERRERS } from '../../oci/copy.ts';
 import { evidenceTag } from '../../oci/evidence-tags.ts';
 import { type Descriptor, isImage } from '../../oci/manifest.ts';
-import { type ReadableStore, readManifest } from '../../oci/store.ts';
+import { MAX_REFERRERS, readReferrer } from '../../oci/referrers.ts';
+import { isTrouble, type ReadableStore } from '../../oci/store.ts';
 import { FORMATS, type Format, PREDICATE_HINT } from './attachment.ts';
 import { isBundleType, SIGN_PREDICATE } from './bundle.ts';
 
 const MAX_CLASSIC_LAYERS = 1024;
 export const PARALLEL_READS = 8;
 
-/** A layer to read, or why something that may have been one is passed over. */
+/**
+ * A layer to read, or why something that may have been one is passed over. A problem of the kind `unavailable` is a
+ * place that the registry would not show: it does not spoil what was found, but no refusal may rest on it.
+ */
 export type Found = { layer: Descriptor } | { format: Format; digest?: Digest; problem: SandsealError };
 
 /** Turns a fault of one entry into a value. Trouble with the network or the disk is no verdict, and is thrown. */
@@ -20,6 +23,9 @@ export function asProblem(error: unknown): SandsealError {
   if (error instanceof SandsealError && error.kind !== 'unavailable') return error;
   throw error;
 }
+
+/** For one of several places to look: trouble with it is a value too, of the kind `unavailable`. */
+export const asProblemOrTrouble = (error: unknown) => (isTrouble(error) ? error : asProblem(error));
 
 /** The newest `limit` entries, so that a flood costs bounded work, and a note of the rest. */
 function newest<Item>(items: Item[], limit: number, format: Format): [Item[], Found[]] {
@@ -37,12 +43,14 @@ async function findClassic(store: ReadableStore, tag: string): Promise<Found[]> 
 
 async function bundleIn(store: ReadableStore, entry: Descriptor): Promise<Found[]> {
   try {
-    const manifest = await readManifest(store, entry);
+    const manifest = await readReferrer(store, entry);
     const [layer] = isImage(manifest) ? manifest.body.layers : [];
     return layer && isBundleType(layer.mediaType) ? [{ layer }] : [];
   } catch (error) {
     // Bytes that match their digest and are no manifest were stored like that; no proxy is to blame.
-    const problem = hasCode(error, 'BAD_RESPONSE') ? invalid('BAD_MANIFEST', 'it is no manifest') : asProblem(error);
+    const problem = hasCode(error, 'BAD_RESPONSE')
+      ? invalid('BAD_MANIFEST', 'it is no manifest')
+      : asProblemOrTrouble(error);
     return [{ format: 'bundle', digest: entry.digest, problem }];
   }
 }
@@ -50,17 +58,24 @@ async function bundleIn(store: ReadableStore, entry: Descriptor): Promise<Found[
 async function findBundles(store: ReadableStore, subject: Digest, kind: 'sig' | 'att'): Promise<Found[]> {
   // The hint is unsigned and only saves reads. The signed statement decides what a bundle is.
   const mayBeWanted = (hint: string | undefined) => !hint || (hint === SIGN_PREDICATE) === (kind === 'sig');
-  const listed = (await store.referrers(subject)).filter((entry) => mayBeWanted(entry.annotations?.[PREDICATE_HINT]));
+  const troubles: Found[] = [];
+  const referrers = await store.referrers(subject, (problem) => troubles.push({ format: 'bundle', problem }));
+  const listed = referrers.filter((entry) => mayBeWanted(entry.annotations?.[PREDICATE_HINT]));
   const [entries, skipped] = newest(listed, MAX_REFERRERS, 'bundle');
-  return [...(await mapParallel(entries, PARALLEL_READS, (entry) => bundleIn(store, entry))).flat(), ...skipped];
+  return [
+    ...(await mapParallel(entries, PARALLEL_READS, (entry) => bundleIn(store, entry))).flat(),
+    ...skipped,
+    ...troubles,
+  ];
 }
 
-/** The classic layers, then the bundles, that may be signatures (`sig`) or attestations (`att`) of `subject`. */
+/** The classic layers, then the bundles, that may be signatures or attestations of `subject`. Trouble comes last. */
 export async function findAttached(store: ReadableStore, subject: Digest, kind: 'sig' | 'att'): Promise<Found[]> {
   const found = await mapParallel<Format, Found[]>(FORMATS, FORMATS.length, async (format) => {
     const finding =
       format === 'classic' ? findClassic(store, evidenceTag(subject, kind)) : findBundles(store, subject, kind);
-    return finding.catch((error) => [{ format, problem: asProblem(error) }]);
+    return finding.catch((error) => [{ format, problem: asProblemOrTrouble(error) }]);
   });
-  return found.flat();
+  const isUnread = (one: Found) => Number('problem' in one && one.problem.kind === 'unavailable');
+  return found.flat().sort((a, b) => isUnread(a) - isUnread(b));
 }

@@ -1,12 +1,13 @@
 import { type Context, warn } from '../../io/context.ts';
 import type { Digest } from '../../io/digest.ts';
+import { about } from '../../io/errors.ts';
 import { mapParallel } from '../../io/parallel.ts';
 import type { Manifest } from '../../oci/manifest.ts';
 import { type ReadableStore, readSmallBlob } from '../../oci/store.ts';
 import type { Trust } from '../config/options.ts';
 import { type Attachment, type Format, formatOf } from '../formats/attachment.ts';
 import { type Evidence, evidenceOf } from '../formats/evidence.ts';
-import { asProblem, type Found, findAttached, PARALLEL_READS } from '../formats/find.ts';
+import { asProblemOrTrouble, type Found, findAttached, PARALLEL_READS } from '../formats/find.ts';
 import { checkSignature, type GoodSignature, MAX_SIGNATURE_BYTES } from './check.ts';
 import { type Quorum, type Rejection, requireFloor, requireQuorum } from './quorum.ts';
 import { loadSigners, type Signers } from './signers.ts';
@@ -51,7 +52,7 @@ async function weigh(
     const attachment = { layer: found.layer, bytes: await readSmallBlob(store, found.layer, MAX_SIGNATURE_BYTES) };
     return { attachment, signature: await checkSignature(attachment, digest, signers) };
   } catch (error) {
-    return { format: formatOf(found.layer), problem: asProblem(error) };
+    return { format: formatOf(found.layer), problem: asProblemOrTrouble(error) };
   }
 }
 
@@ -63,6 +64,18 @@ async function weighAll(store: ReadableStore, digest: Digest, signers: Signers) 
     counted: results.filter((result) => 'signature' in result),
     rejected: rejected.filter(({ problem }) => problem.code !== 'NOT_A_SIGNATURE'),
   };
+}
+
+/** Too few signatures is a verdict only if the registry showed all that it has. */
+function requireQuorumOfSeen(digest: Digest, good: GoodSignature[], rejected: Rejection[], signers: Signers): Quorum {
+  const unseen = rejected.find(({ problem }) => problem.kind === 'unavailable')?.problem;
+  if (!unseen || new Set(good.map(({ signer }) => signer)).size >= signers.threshold) {
+    return requireQuorum(digest, good, rejected, signers);
+  }
+  throw about(
+    `too few trusted signatures of ${signers.name}@${digest} were found, but some could not be looked for`,
+    unseen,
+  );
 }
 
 async function requireProvenance(store: ReadableStore, root: Manifest, trust: Trust, context: Context) {
@@ -83,9 +96,13 @@ function worthKeeping(counted: Counted[]): Attachment[] {
   return kept.map(({ attachment }) => attachment);
 }
 
-function reportDoubts({ signatures, ignored }: Verdict, context: Context): void {
-  const reasons = [...new Set(ignored.map(({ reason }) => reason))];
-  for (const reason of reasons.slice(0, MAX_WARNINGS)) warn(context, `a signature is ignored: ${reason}`);
+function reportDoubts(signatures: GoodSignature[], rejected: Rejection[], context: Context): void {
+  const doubts = rejected.map(({ problem: { kind, message } }) =>
+    kind === 'unavailable'
+      ? `further signatures could not be looked for: ${message}`
+      : `a signature is ignored: ${message}`,
+  );
+  for (const doubt of [...new Set(doubts)].slice(0, MAX_WARNINGS)) warn(context, doubt);
   if (signatures.some(({ named }) => !named)) {
     warn(context, 'a signature names no repository: it vouches for the digest, but not for the name');
   }
@@ -103,13 +120,14 @@ export async function verifyRelease(
   signers ??= await loadSigners(trust, context);
   const { counted, rejected } = await weighAll(store, digest, signers);
   const signatures = counted.map(({ signature }) => signature);
-  const quorum = requireQuorum(digest, signatures, rejected, signers);
+  const quorum = requireQuorumOfSeen(digest, signatures, rejected, signers);
   requireFloor(digest, quorum.order, trust);
   const attestations = await requireProvenance(store, root, trust, context);
 
-  const ignored = rejected.map(({ format, problem }) => ({ format, code: problem.code, reason: problem.message }));
+  const seen = rejected.filter(({ problem }) => problem.kind !== 'unavailable');
+  const ignored = seen.map(({ format, problem }) => ({ format, code: problem.code, reason: problem.message }));
   const verdict = { name: signers.name, digest, ...quorum, signatures, ignored };
-  reportDoubts(verdict, context);
+  reportDoubts(signatures, rejected, context);
   const evidence = evidenceOf(root, [...worthKeeping(counted), ...attestations]);
   return { ...verdict, root, threshold: signers.threshold, evidence } as VerifiedRelease;
 }
