@@ -7,6 +7,7 @@ await build({
   input: { cli: 'src/cli/main.ts', 'stack.worker': 'src/previews/stack.worker.ts' },
   platform: 'node',
   transform: { target: 'node20.19' },
-  external: /^[^./](?!:[\\/])/,
+  // The bundler's own helpers look like a package, and must be bundled.
+  external: /^(?!@oxc-project\/)[^./\0](?!:[\\/])/,
   output: { dir: 'dist', cleanDir: true, format: 'esm', comments: false },
 });
