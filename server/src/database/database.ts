@@ -1,3 +1,6 @@
+/** `NOTIFY` on this channel wakes the workers. */
+export const CHANNEL = 'sandseal_jobs';
+
 /** Runs statements. Without values, `text` may hold several. Every failure is an `Outage`. */
 export interface Sql {
   query<Row = unknown>(text: string, values?: unknown[]): Promise<Row[]>;
@@ -9,6 +12,6 @@ export interface Database extends Sql {
   /** Inside `work`, use only the `sql` that it is given: the embedded database has a single connection. */
   transaction<Result>(work: (sql: Sql) => Promise<Result>): Promise<Result>;
   /** Calls back on each NOTIFY. Some may be missed, so poll as well. Returns a function that ends this. */
-  listen(channel: string, onNotice: () => void): Promise<() => Promise<void>>;
+  listen(onNotice: () => void): Promise<() => Promise<void>>;
   close(): Promise<void>;
 }

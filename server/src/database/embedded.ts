@@ -1,18 +1,15 @@
+import { EventEmitter } from 'node:events';
 import { existsSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
-import { PGlite, type Transaction } from '@electric-sql/pglite';
-import { using } from '../errors.ts';
-import type { Database, Sql } from './database.ts';
+import { PGlite } from '@electric-sql/pglite';
+import { Outage, using } from '../errors.ts';
+import { repeat } from '../repeat.ts';
+import { requireFreeSpace } from '../storage/folder.ts';
+import { CHANNEL, type Database, type Sql } from './database.ts';
 
-function sqlOf(client: PGlite | Transaction): Sql {
-  return {
-    query: <Row>(text: string, values?: unknown[]) =>
-      using('database', async () => {
-        const results = values?.length ? [await client.query(text, values)] : await client.exec(text);
-        return results.flatMap(({ rows }) => rows as Row[]);
-      }),
-  };
-}
+const MAINTAIN_MS = 300_000;
+/** Two segments of the write-ahead log. */
+const RECOVERY_BYTES = 32 * 1024 * 1024;
 
 /** Made beside its place and then renamed, so that an interrupted first start leaves no half of a database. */
 async function create(folder: string): Promise<void> {
@@ -24,19 +21,68 @@ async function create(folder: string): Promise<void> {
 
 /** The caller must hold the data folder's lock: two processes would destroy the database. */
 export async function openEmbedded(folder: string): Promise<Database> {
-  const pglite = await using('database', async () => {
+  const notices = new EventEmitter();
+  let pglite: PGlite | undefined;
+  let isClosed = false;
+  let lastTurn: Promise<unknown> = Promise.resolve();
+
+  async function open(): Promise<void> {
     if (!existsSync(folder)) await create(folder);
-    return PGlite.create(folder);
-  });
-  const sql = sqlOf(pglite);
+    const fresh = await PGlite.create(folder);
+    await fresh.listen(CHANNEL, () => notices.emit('notice'));
+    pglite = fresh;
+  }
+
+  const sql: Sql = {
+    async query<Row>(text: string, values?: unknown[]) {
+      try {
+        if (!pglite) throw new Error('it has stopped');
+        const results = values?.length ? [await pglite.query(text, values)] : await pglite.exec(text);
+        return results.flatMap(({ rows }) => rows as Row[]);
+      } catch (error) {
+        // After a panic, as on a full disk, PGlite answers further statements with success and does nothing.
+        // So it is abandoned, and a new one recovers the folder as after a crash.
+        if ((error as { severity?: string }).severity !== 'ERROR') pglite = undefined;
+        throw new Outage('database', error);
+      }
+    },
+  };
+
+  /** There is a single connection, so callers take turns, and each leaves it outside a transaction. */
+  function inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const turn = lastTurn.then(async () => {
+      if (isClosed) throw new Outage('database', new Error('it is closed'));
+      if (!pglite) await requireFreeSpace(folder, RECOVERY_BYTES).then(() => using('database', open));
+      return work();
+    });
+    lastTurn = turn.catch(() => sql.query('rollback')).catch(() => {});
+    return turn;
+  }
+
+  await using('database', open);
+  // Nothing runs in PGlite's background. Without this, deleted rows and their keys would stay in its files.
+  const maintain = () => inTurn(() => sql.query('vacuum analyze').then(() => sql.query('checkpoint')));
+  const stopMaintaining = repeat(MAINTAIN_MS, maintain, () => {});
+
   return {
     isEmbedded: true,
-    // pg-boss sends whole scripts. One that failed after its BEGIN would leave the only connection refusing
-    // everything, so it runs in a transaction of PGlite's, which rolls back before the next caller's turn.
-    query: (text, values) =>
-      /^\s*begin/i.test(text) ? pglite.transaction((own) => sqlOf(own).query(text)) : sql.query(text, values),
-    transaction: (work) => pglite.transaction((own) => work(sqlOf(own))),
-    listen: (channel, onNotice) => pglite.listen(channel, onNotice),
-    close: () => pglite.close(),
+    query: (text, values) => inTurn(() => sql.query(text, values)),
+    transaction: (work) =>
+      inTurn(async () => {
+        await sql.query('begin');
+        const result = await work(sql);
+        await sql.query('commit');
+        return result;
+      }),
+    async listen(onNotice) {
+      notices.on('notice', onNotice);
+      return async () => void notices.off('notice', onNotice);
+    },
+    async close() {
+      await stopMaintaining();
+      isClosed = true;
+      await lastTurn;
+      await pglite?.close();
+    },
   };
 }

@@ -1,7 +1,7 @@
 import pg from 'pg';
 import { using } from '../errors.ts';
 import { repeat } from '../repeat.ts';
-import type { Database, Sql } from './database.ts';
+import { CHANNEL, type Database, type Sql } from './database.ts';
 
 const CONNECT_MS = 5000;
 const QUERY_MS = 20_000;
@@ -45,14 +45,14 @@ export function connectPostgres(connectionString: string): Database {
     }
   }
 
-  async function listen(channel: string, onNotice: () => void) {
+  async function listen(onNotice: () => void) {
     let client: pg.Client | undefined;
     const ensureListening = async () => {
       if (client) return;
       const fresh = new pg.Client(options).on('error', ignore).on('notification', onNotice);
       try {
         await fresh.connect();
-        await fresh.query(`listen ${channel}`);
+        await fresh.query(`listen ${CHANNEL}`);
       } catch {
         return fresh.end();
       }

@@ -1,9 +1,8 @@
 import { PgBoss } from 'pg-boss';
-import type { Database, Sql } from '../database/database.ts';
+import { CHANNEL, type Database, type Sql } from '../database/database.ts';
 import { errorFields, type Log } from '../observe/log.ts';
 
 const QUEUE = 'documents';
-const CHANNEL = 'sandseal_jobs';
 const DAY_SECONDS = 86_400;
 const SUPERVISE_SECONDS = 5;
 
@@ -77,7 +76,7 @@ export class Queue {
   }
 
   onAdded(callback: () => void) {
-    return this.#database.listen(CHANNEL, callback);
+    return this.#database.listen(callback);
   }
 
   stop(): Promise<void> {
