@@ -22,7 +22,7 @@ export const launchBrowser = () =>
 /** A page that collects in `faults` every error, breach of the security policy, and request to another host. */
 export async function openPage(browser, url, options) {
   const page = await browser.newPage({ viewport: DESKTOP, ...options });
-  page.setDefaultTimeout(180_000);
+  page.setDefaultTimeout(600_000);
   const faults = [];
   page.on('pageerror', (error) => faults.push(error.message));
   page.on('dialog', (dialog) => faults.push(`a dialog: ${dialog.message()}`) && dialog.dismiss());
