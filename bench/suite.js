@@ -17,6 +17,7 @@ const TABLES = {
     'upgrade',
     'update-bytes',
     'verify-local',
+    'audit',
   ],
   scaling: ['scale-diff', 'scale-client', 'scale-packer'],
 };

@@ -1,5 +1,5 @@
 // A lock follows from the spec, a date and signed indexes alone. No earlier lock has a say in it.
-import { DEBIAN, SECURITY } from '../debian/apt-sources.ts';
+import { isDebianArchive } from '../debian/apt-sources.ts';
 import type { Catalog } from '../debian/catalog.ts';
 import { fillDate } from '../debian/dates.ts';
 import { readKeyring } from '../debian/keyring.ts';
@@ -42,8 +42,7 @@ function checkSuites({ spec }: ImageSource): void {
     if (!isValid) throw problem(`"${suite}" is not the name of a suite`);
   }
   for (const { name, suite, components } of spec.repository) {
-    if (name === DEBIAN || name === SECURITY)
-      throw problem(`"${name}" is Debian's name; give the [[repository]] another`);
+    if (isDebianArchive(name)) throw problem(`"${name}" is Debian's name; give the [[repository]] another`);
     if (components.length === 0 && !isFlat(suite)) {
       throw problem(`the [[repository]] ${name} needs a component, or if it is flat, a suite that ends in "/"`);
     }

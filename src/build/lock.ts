@@ -116,12 +116,15 @@ async function lockRecipe(
   return lock;
 }
 
-/** Resolves an image's packages from signed indexes, or renders its Containerfile, and writes its lock. */
-export async function lockImage(given: LockOptions, context: Context = {}): Promise<LockResult> {
+/** Like `lockImage`. It also gives the locks before and after, where it wrote one. */
+export async function replaceLock(
+  given: LockOptions,
+  context: Context,
+): Promise<{ result: LockResult; previous?: ImageLock | undefined; lock?: ImageLock }> {
   const options = { ...given, dir: await imageFolder(given.dir) };
   const path = options.lock ?? join(options.dir, LOCK_FILE);
   const recipe = await readRecipe(options.dir);
-  if (options.check) return resultOf(path, await checkLock(path, recipe, options), []);
+  if (options.check) return { result: resultOf(path, await checkLock(path, recipe, options), []) };
 
   const date = pinnedDate(options.date);
   // The lock that is there is read first, so it cannot be a stream.
@@ -133,5 +136,10 @@ export async function lockImage(given: LockOptions, context: Context = {}): Prom
   const commit = options.recordCommit === false ? undefined : await cleanCommitOf(options.dir, context);
   const lock = { ...derived, commit };
   await writeLock(path, { ...lock, checksum: checksumOf(lock) });
-  return resultOf(path, lock, lockChanges(previous, lock));
+  return { result: resultOf(path, lock, lockChanges(previous, lock)), previous, lock };
+}
+
+/** Resolves an image's packages from signed indexes, or renders its Containerfile, and writes its lock. */
+export async function lockImage(options: LockOptions, context: Context = {}): Promise<LockResult> {
+  return (await replaceLock(options, context)).result;
 }

@@ -14,3 +14,14 @@ export function addArchiveFlags(command: Command): void {
 }
 
 export const archiveOptions = ({ mirror, keyring }: ArchiveFlags) => ({ mirrors: mirror, keyring });
+
+export interface FeedFlags {
+  feed?: string | false;
+}
+
+/** For the commands that name the ids of vulnerabilities. */
+export function addFeedFlags(command: Command): void {
+  command
+    .option('--feed <file>', "a file or URL of the security tracker's JSON (default: Debian's)")
+    .option('--no-feed', 'take ids from changelogs, which know only what Debian has fixed');
+}

@@ -8,6 +8,8 @@ import { parseControl } from './control.ts';
 export const DEBIAN = 'debian';
 export const SECURITY = 'debian-security';
 
+export const isDebianArchive = (archive: string) => archive === DEBIAN || archive === SECURITY;
+
 const RELEASES = 'buster bullseye bookworm trixie forky duke sid oldoldstable oldstable stable testing unstable'.split(
   ' ',
 );

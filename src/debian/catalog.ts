@@ -1,6 +1,6 @@
 // All that the suites offer for one architecture, in the order that APT prefers it.
 import { compareText } from '../io/text.ts';
-import { DEBIAN, SECURITY } from './apt-sources.ts';
+import { isDebianArchive } from './apt-sources.ts';
 import type { BinaryPackage, PackageIndex } from './package-index.ts';
 import { allowsVersion, type Relation } from './relations.ts';
 import { compareVersions } from './version.ts';
@@ -49,10 +49,18 @@ export class Catalog {
     return providers;
   }
 
+  /** The packages of one source package. Those of the version that APT would choose go first. */
+  builtFrom(source: string): BinaryPackage[] {
+    const packages = this.#indexes.flatMap((index) => index.builtFrom(source));
+    return packages.sort(
+      (a, b) => b.origin.priority - a.origin.priority || compareVersions(b.sourceVersion, a.sourceVersion),
+    );
+  }
+
   /** An extra repository cannot put a package into every image by calling it essential. */
   essentialNames(): string[] {
     const names = new Set(this.#indexes.flatMap((index) => index.essential().map(({ name }) => name)));
-    const counts = (one?: BinaryPackage) => one?.isEssential && [DEBIAN, SECURITY].includes(one.archive);
+    const counts = (one?: BinaryPackage) => one?.isEssential && isDebianArchive(one.archive);
     return [...names].filter((name) => counts(this.versionsOf(name)[0])).sort(compareText);
   }
 

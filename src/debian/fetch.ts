@@ -8,7 +8,7 @@ import { mapParallel, once } from '../io/parallel.ts';
 import { countOf, formatBytes } from '../io/text.ts';
 import { fileMatches, writeVerifiedFile } from '../io/verified-file.ts';
 import { totalSize } from '../oci/manifest.ts';
-import { DEBIAN, SECURITY } from './apt-sources.ts';
+import { isDebianArchive } from './apt-sources.ts';
 import { SnapshotService } from './snapshot-service.ts';
 import { asSourceFailure, isAbsent, noSource, type Source } from './source.ts';
 import { findSources, type SourceRequest } from './sources.ts';
@@ -131,7 +131,7 @@ export async function fetchFile(wanted: WantedFile, places: Places, context: Con
 async function placesByArchive(request: PackageRequest, context: Context): Promise<Map<string, Places>> {
   const places = new Map<string, Places>();
   for (const [archive, sources] of await findSources(request, context)) {
-    if (archive !== DEBIAN && archive !== SECURITY) {
+    if (!isDebianArchive(archive)) {
       places.set(archive, { sources });
       continue;
     }

@@ -5,6 +5,7 @@ import { type Paragraph, parseParagraph } from './control.ts';
 import type { PoolFile } from './fetch.ts';
 import { ARCHITECTURE, isArchivePath, PACKAGE_NAME, SHA256, VERSION } from './names.ts';
 import { parseRelations, type Relation } from './relations.ts';
+import { builtUsingOf, type SourceVersion, sourceOf } from './source-package.ts';
 
 export interface IndexOrigin {
   archive: string;
@@ -30,6 +31,7 @@ export interface BinaryPackage extends PoolFile {
   conflicts: Relation[];
   breaks: Relation[];
   provides: Relation[];
+  builtUsing: SourceVersion[];
 }
 
 function packageOf(fields: Paragraph, origin: IndexOrigin, source: string): BinaryPackage {
@@ -41,7 +43,7 @@ function packageOf(fields: Paragraph, origin: IndexOrigin, source: string): Bina
     checked(field, value, pattern.test(value));
   const relations = (field: string) => parseRelations(fields.get(field), origin.architecture, `${field} of ${source}`);
   const [name, version] = [matching('Package', PACKAGE_NAME), matching('Version', VERSION)];
-  const [sourceName = name, sourceVersion = version] = fields.get('Source')?.match(/[^\s()]+/g) ?? [];
+  const { source: sourceName, sourceVersion } = sourceOf(fields);
   const path = posix.normalize(fields.require('Filename'));
   return {
     name,
@@ -62,26 +64,24 @@ function packageOf(fields: Paragraph, origin: IndexOrigin, source: string): Bina
     conflicts: relations('Conflicts').flat(),
     breaks: relations('Breaks').flat(),
     provides: relations('Provides').flat(),
+    builtUsing: builtUsingOf(fields),
   };
 }
 
 export class PackageIndex {
   readonly #text: string;
   readonly #origin: IndexOrigin;
-  readonly #offsets = new Map<string, number[]>();
+  readonly #offsets: Map<string, number[]>;
   readonly #parsed = new Map<number, BinaryPackage>();
   #provides: [value: string, offset: number][] | undefined;
+  #bySource: Map<string, number[]> | undefined;
 
   constructor(bytes: Buffer, origin: IndexOrigin) {
     // Every field that matters is ASCII, and latin1 is the one decoding that costs nothing.
     const text = bytes.toString('latin1');
     this.#text = text.includes('\r\n') ? text.replaceAll('\r\n', '\n') : text;
     this.#origin = origin;
-    for (const [name, offset] of this.#fields('Package')) {
-      const known = this.#offsets.get(name);
-      if (known) known.push(offset);
-      else this.#offsets.set(name, [offset]);
-    }
+    this.#offsets = this.#offsetsBy('Package');
   }
 
   names(): Iterable<string> {
@@ -99,10 +99,30 @@ export class PackageIndex {
     return packages.filter(({ provides }) => provides.some((provided) => provided.name === name));
   }
 
+  builtFrom(source: string): BinaryPackage[] {
+    this.#bySource ??= this.#offsetsBy('Source');
+    // A package that is named like its source need not have the field.
+    const packages = new Set([...this.named(source), ...this.#packagesAt(this.#bySource.get(source) ?? [])]);
+    return [...packages].filter((one) => one.source === source);
+  }
+
   essential(): BinaryPackage[] {
     return this.#packagesAt(
       [...this.#fields('Essential')].flatMap(([value, offset]) => (value === 'yes' ? [offset] : [])),
     );
+  }
+
+  /** Positions inside paragraphs, by the first word of one field. */
+  #offsetsBy(field: string): Map<string, number[]> {
+    const offsets = new Map<string, number[]>();
+    for (const [value, offset] of this.#fields(field)) {
+      const space = value.indexOf(' ');
+      const name = space < 0 ? value : value.slice(0, space);
+      const known = offsets.get(name);
+      if (known) known.push(offset);
+      else offsets.set(name, [offset]);
+    }
+    return offsets;
   }
 
   /** Each value of one field, with a position inside its paragraph. */

@@ -37,6 +37,7 @@ export interface Release {
   signature: Uint8Array | undefined;
   /** Of `bytes`. */
   sha256: string;
+  codename: string | undefined;
   date: string;
   validUntil: string | undefined;
   architectures: string[];
@@ -108,6 +109,7 @@ export async function verifyInRelease(
     bytes,
     signature,
     sha256: sha256Hex(bytes),
+    codename: fields.get('Codename'),
     date: dateOf(fields.get('Date') ?? '', 'Date', source),
     validUntil: validUntil === undefined ? undefined : dateOf(validUntil, 'Valid-Until', source),
     architectures,

@@ -3,17 +3,10 @@ import { expect } from 'vitest';
 import { deriveClaimedLock } from '../../src/build/lock-claims.ts';
 import { readImageSource } from '../../src/build/spec.ts';
 import { fetchPackages } from '../../src/debian/fetch.ts';
+import { randomNumbers } from '../support/random.js';
 import { answering, dateAt, startTimeline } from './timeline.js';
 
 const NIGHTLY_RUNS_AT = 3.25;
-
-function randomNumbers(seed) {
-  let state = seed;
-  return (below = 1) => {
-    state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;
-    return (state / 2 ** 32) * below;
-  };
-}
 
 /** Releases come at any hour, and one in three changes the image. A last one stands for the years that follow. */
 async function history(debian, days, random) {
