@@ -1,6 +1,9 @@
 // Everything exported here is supported for good. Each function checks its options, and rejects only with SandsealError.
 import { entry } from './options/entry.ts';
 
+export type { AuditOptions } from './audit/audit.ts';
+export type { FormatAuditOptions } from './audit/format.ts';
+export type { AuditFinding, AuditResult } from './audit/result.ts';
 export type { BuildOptions } from './build/build.ts';
 export type { BuildAllOptions } from './build/build-all.ts';
 export type { LockOptions, LockResult } from './build/lock.ts';
@@ -52,7 +55,7 @@ export type { ConvertedPage } from './sanitize/convert.ts';
 export type { Conversion, Converter, ConverterOptions, ConvertOptions } from './sanitize/converter.ts';
 export type { FieldTag, Metadata, MetadataField } from './sanitize/metadata.ts';
 export type { SanitizedDocument, SanitizeOptions, SanitizeResult } from './sanitize/sanitize.ts';
-export type { ScrubOptions, ScrubResult } from './sanitize/scrub.ts';
+export type { ScrubOptions, ScrubResult, ScrubStreams } from './sanitize/scrub.ts';
 export type { DocumentWarning } from './sanitize/warnings.ts';
 export type { ImageOptions, ProvenanceOptions, TrustOptions } from './trust/config/options.ts';
 export type { ConfigSummary, ReadConfigOptions } from './trust/config/read-config.ts';
@@ -73,6 +76,7 @@ export type { SignatureFolderOptions, VerifiedFolders } from './trust/verify/ver
 export type { VerifyResult } from './trust/verify/verify-image.ts';
 
 // The schemas of the functions' options.
+const audit = () => import('./options/audit.ts');
 const build = () => import('./options/build.ts');
 const client = () => import('./options/client.ts');
 const host = () => import('./options/host.ts');
@@ -96,6 +100,8 @@ export const listTags = entry('listTags', () => import('./oci/operations.ts'), s
 
 // Check and release
 export const diffImages = entry('diffImages', () => import('./diff/diff.ts'), stores);
+export const auditImage = entry('auditImage', () => import('./audit/audit.ts'), audit);
+export const formatAudit = entry('formatAudit', () => import('./audit/format.ts'), audit);
 export const reproduceImage = entry('reproduceImage', () => import('./release/reproduce.ts'), release);
 export const checkProvenance = entry(
   'checkProvenance',

@@ -104,6 +104,11 @@ export const COMMAND_GROUPS: Record<string, CommandEntry[]> = {
     leaf('release', 'check a nightly, rebuild it, sign it and publish it', () => import('./commands/release.ts')),
     leaf('reproduce', 'rebuild a published image, and compare digests', () => import('./commands/reproduce.ts')),
     leaf('diff', 'compare two images, and say why they differ', () => import('./commands/diff.ts')),
+    leaf(
+      'audit',
+      "list an image's known vulnerabilities, and say if a release is due",
+      () => import('./commands/audit.ts'),
+    ),
     key,
     leaf('sign', 'sign an image and its platforms', () => import('./commands/sign.ts')),
     leaf('publish', 'push signatures made with sign --output, then move latest', () => import('./commands/publish.ts')),

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { getManifest, listTags } from '../../src/oci/operations.ts';
+import { getManifest } from '../../src/oci/operations.ts';
 import { releaseImage } from '../../src/release/release.ts';
 import { verifyImage } from '../../src/trust/verify/verify-image.ts';
 import { sandseal, sandsealOk } from '../support/cli.js';
@@ -23,7 +23,7 @@ async function start() {
   const project = await startProject(repository);
   const release = (more, context) =>
     releaseImage({ ...project.options, key: alice.key, yes: true, ...more }, { ...project.context, ...context });
-  const isUntouched = async () => !(await listTags({ repository })).some((tag) => /^latest$|\.sig$/.test(tag));
+  const isUntouched = async () => ![...registry.manifests.keys()].some((key) => /\|latest$|\.sig$/.test(key));
   const latest = async () => (await getManifest({ reference: repository })).digest;
   return { ...project, registry, repository, release, isUntouched, latest };
 }
@@ -161,7 +161,7 @@ test('after a failure of the log or of the registry it can be run again', async 
   const { digest } = await nightly();
   const { log, signing } = await startSigstore();
   const logged = { ...signing, tlog: true, provenance: { ...options.provenance, tlog: false } };
-  log.intercept = (_request, response) => log.requests.length > 2 && response.writeHead(400).end();
+  log.intercept = (_request, response) => log.requests.length > 3 && response.writeHead(400).end();
   await expect(release(logged)).rejects.toMatchObject({ exitCode: 3 });
   expect(await isUntouched()).toBe(true);
   log.intercept = undefined;
