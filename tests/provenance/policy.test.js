@@ -26,7 +26,9 @@ function ask(policy, statement, expected = {}) {
 
 /** Puts the policy's fields, and the statement's, below `predicate`. */
 function askOfPredicate(fields, predicate) {
-  const packages = ['list', 'strings', 'encoding/json'].filter((path) => fields.includes(`${path.split('/').at(-1)}.`));
+  const packages = ['list', 'math', 'strings', 'encoding/json'].filter((path) =>
+    fields.includes(`${path.split('/').at(-1)}.`),
+  );
   const policy = `${packages.map((path) => `import "${path}"\n`).join('')}predicate: {\n${fields}\n}`;
   return ask(policy, `{"predicate": ${typeof predicate === 'string' ? predicate : JSON.stringify(predicate)}}`);
 }
@@ -217,8 +219,15 @@ test.each([
   ['_word: string, _broken: _word + "s", a: 1', /cannot be evaluated/],
   ['l: _, b: _, if len(l + l) == 2 {a: 1}', /cosign/],
   ['a: 1, real: float', /not as cosign reads/],
+  ['a: math.MultipleOf(2)', /math.MultipleOf does not work/],
 ])('%j does not drop out', (policy, reason) => {
   expect(askOfPredicate(policy, '{"a": 1, "b": {"c": 1}, "l": [1], "real": 1.0}')).toEqual(unusable(reason));
+});
+
+test('items that differ only in the order of their keys are not unique', () => {
+  const policy = 'a: list.UniqueItems()';
+  expect(askOfPredicate(policy, '{"a": [{"x": 1, "y": 2}, {"y": 1, "x": 2}]}')).toEqual(PASSED);
+  expect(askOfPredicate(policy, '{"a": [{"x": 1, "y": 2}, {"y": 2, "x": 1}]}').verdict).not.toBe('passed');
 });
 
 test('any JSON value survives the way through CUE', () => {

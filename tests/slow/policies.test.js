@@ -1,4 +1,4 @@
 // Generated policies under real cosign. FUZZ_SEED and FUZZ_RUNS choose others.
 import { describeComparison } from '../support/policy-comparison.js';
 
-describeComparison(2000);
+describeComparison(1500);

@@ -2,7 +2,8 @@
 // if the result is the statement itself. Our CUE is older than cosign's and drops some constraints in silence, so a
 // statement that has passed is put to a stricter form of the policy as well.
 import type { Cue } from 'cue-wasm';
-import { calleeOf, declarationsOf, isHelper, STATEMENT_FIELDS } from './references.ts';
+import { sortedJson } from '../../../io/json.ts';
+import { calleeOf, isHelper, isPackageMember, STATEMENT_FIELDS } from './references.ts';
 import { requireAllowedConstructs } from './rules.ts';
 import { makeStrict } from './strict.ts';
 import {
@@ -99,9 +100,7 @@ function parse(cue: Cue, { header, body }: Source): Node {
 
 /** A function that a package lacks is an error only where it is evaluated, and some places swallow errors. */
 function requireKnownBuiltins(cue: Cue, { header }: Source, policy: Node): void {
-  const isOfPackage = (node: Node) =>
-    node.kind === 'selector' && firstOf(node).kind === 'name' && declarationsOf(firstOf(node)).length === 0;
-  const used = [...allNodes(policy)].filter(isOfPackage);
+  const used = [...allNodes(policy)].filter(isPackageMember);
   if (used.length === 0) return;
   const packages = [...new Set(used.map((node) => firstOf(node).text))];
   const listing = packages.map((name) => `for member, _ in ${name} {"${name}.\\(member)"}`);
@@ -145,9 +144,9 @@ function whyFailed(cue: Cue, source: string, statement: string, helpers: string[
   return addition === undefined ? undefined : `${addition} is missing`;
 }
 
-/** cosign passes on only the four fields, and reads each number as a double: 1.0 becomes 1. */
+/** cosign passes on only the four fields, sorts keys, and reads each number as a double: 1.0 becomes 1. */
 function asCosignReads(statement: string): string {
-  return JSON.stringify(
+  return sortedJson(
     Object.fromEntries(Object.entries(JSON.parse(statement)).filter(([name]) => STATEMENT_FIELDS.includes(name))),
   );
 }

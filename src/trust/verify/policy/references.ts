@@ -40,6 +40,9 @@ export function declarationsOf(name: Node): Node[] {
   return found;
 }
 
+export const isPackageMember = (node: Node) =>
+  node.kind === 'selector' && firstOf(node).kind === 'name' && declarationsOf(firstOf(node)).length === 0;
+
 /** Whether `child` becomes part of the value of `parent`, rather than being looked at to compute it. */
 export function isMergedInto(parent: Node, child: Node): boolean {
   if (parent.kind === 'call') return UNIFYING_CALLS.includes(calleeOf(parent));

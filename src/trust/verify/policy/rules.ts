@@ -5,6 +5,7 @@ import {
   isHelper,
   isHidden,
   isMergedInto,
+  isPackageMember,
   labelOf,
   pathOfReference,
   placeOf,
@@ -141,6 +142,21 @@ const patternOnList: Rule = (node) => {
   return hasBoth && `CUE 0.4.3 does not apply a pattern to a list, as in ${quote(node)}; write [...T]`;
 };
 
+/** CUE 0.4.3 lets values through these that cosign's CUE does not, or cosign's lacks them. Each has its cure. */
+const CHANGED_FUNCTIONS = new Map([
+  ['math.MultipleOf', 'compare mod(x, n) with 0'],
+  ['net.FQDN', 'use =~'],
+  ['net.IPv4', 'write net.IP & !~":"'],
+  ['strconv.ParseComplex', 'leave it out'],
+  ['uuid.ToString', 'leave it out'],
+]);
+
+// Only the function's name is compared, since its package may have been imported under another.
+const changedFunction: Rule = (node) => {
+  const name = isPackageMember(node) && [...CHANGED_FUNCTIONS.keys()].find((one) => one.endsWith(`.${node.text}`));
+  return name && `${name} does not work as it does in cosign's CUE; ${CHANGED_FUNCTIONS.get(name)}`;
+};
+
 const RULES = [
   hiddenCheck,
   unseenUnification,
@@ -149,6 +165,7 @@ const RULES = [
   circularCondition,
   listArithmetic,
   patternOnList,
+  changedFunction,
   strayField,
 ];
 
