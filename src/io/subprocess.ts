@@ -25,6 +25,8 @@ export interface ProgramOptions {
   descriptors?: [input: number, output: number];
   /** Keep the terminal's signals from the program, for a caller that ends it in its own way. */
   shielded?: boolean;
+  /** Called with each piece of its error output as it comes. */
+  onStderr?: (text: string) => void;
   /** On Windows, the arguments are already quoted as the program wants them. */
   verbatim?: boolean;
 }
@@ -100,6 +102,7 @@ export function startProgram(
     windowsVerbatimArguments: options.verbatim,
   });
   const stderr = keepTail(child.stderr);
+  if (options.onStderr) child.stderr?.on('data', (chunk) => options.onStderr?.(String(chunk)));
   // Node discards the unread output of a program that has exited, unless someone is already listening.
   child.stdout?.on('readable', () => {});
   const stop = () => {

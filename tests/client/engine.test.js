@@ -1,4 +1,4 @@
-// Against a stand-in, for the containerd image store and for faults. tests/interop/client.test.js has the real engines.
+// Against a stand-in, for faults. tests/interop/client.test.js has the real engines.
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
@@ -85,6 +85,21 @@ test.each([
   expect(await verifyLocal(trust, client)).toMatchObject({ imageId: first.imageId, reloaded: false });
   expect(engine.calls('rmi')).toEqual([]);
 });
+
+test.each([
+  [{ unpackError: 'apply layer error: no space left on device' }, 'DISK_FULL'],
+  [{ createError: 'failed to prepare the snapshot' }, 'ENGINE_FAILED'],
+])(
+  'an image that the engine lists but cannot run (%j) is not installed, and is taken out again',
+  async (fault, code) => {
+    const { publisher, trust, engine, client, first } = await installedIn('containerd');
+    await publisher.release(2);
+    engine.set(fault);
+    await expect(upgradeImage(trust, client)).rejects.toMatchObject({ code, exitCode: 3 });
+    expect(engine.images()).toMatchObject([{ Id: first.imageId }]);
+    expect(await verifyLocal(trust, client)).toMatchObject({ imageId: first.imageId, reloaded: false });
+  },
+);
 
 test('an old image that is in use stays until prune', async () => {
   const { publisher, trust, engine, client } = await installedIn('podman');

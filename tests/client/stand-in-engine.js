@@ -1,5 +1,5 @@
-// Plays an engine's `load`, `image inspect`, `rmi`, `info` and `run`. With the kind `containerd` it is Docker with the
-// containerd image store as its documentation has it: the id is the manifest's digest, and a config's digest is unknown.
+// Plays an engine's `load`, `image inspect`, `rmi`, `info`, `create` and `run`. With the kind `containerd` it is Docker
+// with the containerd image store: the id is the manifest's digest, and a config's digest is unknown.
 import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
@@ -42,10 +42,12 @@ async function load() {
     RootFS: { Layers: JSON.parse(blob(config)).rootfs.diff_ids },
   });
   writeFileSync(file, JSON.stringify(engine));
+  if (engine.unpackError) process.stdout.write(`Loaded image: x\nError unpacking image x: ${engine.unpackError}\n`);
 }
 
 if (engine.isDown) fail('Cannot connect to the daemon');
 if (verb === 'load') await load();
+if (verb === 'create' && engine.createError) fail(engine.createError);
 if (verb === 'info') process.stdout.write(`${process.env.STAND_IN}\n`);
 if (verb === 'image') {
   const found = engine.images.filter(({ Id }) => args.some((id) => id.endsWith(Id)));

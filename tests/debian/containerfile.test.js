@@ -1,11 +1,12 @@
-import { appendFileSync, chmodSync, existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { appendFileSync, chmodSync, existsSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { buildImage } from '../../src/build/build.ts';
 import { basesOf } from '../../src/build/containerfile/bases.ts';
+import { withOwnCacheIds } from '../../src/build/containerfile/cache-mounts.ts';
 import { contextFolder } from '../../src/build/containerfile/context-folder.ts';
-import { parseValues } from '../../src/build/containerfile/recipe.ts';
+import { argumentsOf, parseValues, readRecipe } from '../../src/build/containerfile/recipe.ts';
 import { lockImage } from '../../src/build/lock.ts';
 import { standInEngine } from '../client/releases.js';
 import { sandseal } from '../support/cli.js';
@@ -123,6 +124,46 @@ describe('lock', () => {
     await lockImage({ dir, lock: join(tempDir(), 'lock') });
     expect(existsSync(join(dir, 'Dockerfile'))).toBe(false);
   });
+});
+
+describe('the settings in Dockerfile.env', () => {
+  const withSettings = (lines) => project({ 'Dockerfile.env': `${VALUES}${lines}\n`, 'src/file': '' });
+
+  test("let a nightly's lock replace the date, and leave the Dockerfile as it is committed", async () => {
+    const dir = withSettings('SANDSEAL_DATE_FROM=lock\nSANDSEAL_CONTEXT=./src/\nSANDSEAL_VERSION=1');
+    writeFileSync(join(dir, 'Dockerfile'), RENDERED);
+    expect(await lockImage({ dir, check: true })).toMatchObject({ date: '2025-03-01T00:00:00Z' });
+    const { date } = await lockImage({ dir, date: '2025-04-01' });
+    expect(await lockImage({ dir, check: true })).toMatchObject({ date: '2025-04-01T00:00:00Z' });
+    expect(readFileSync(join(dir, 'Dockerfile'), 'utf8')).toBe(RENDERED);
+    const given = Object.fromEntries(argumentsOf(await readRecipe(dir), date));
+    expect(given).toMatchObject({ DEBIAN_ARCHIVE_DATE: '20250401', SANDSEAL_VERSION: '1' });
+    expect(given).not.toHaveProperty('SANDSEAL_CONTEXT');
+  });
+
+  test.each([
+    ['SANDSEAL_CONTEXT=absent', /is not a folder/],
+    ['SANDSEAL_CONTEXT=src/file', /is not a folder/],
+    ['SANDSEAL_CONTEXT=..', /leads out of/],
+    ['SANDSEAL_CONTEXT=link', /leads out of/],
+    ['SANDSEAL_CONTEXT=/src', /not a relative path/],
+    ['SANDSEAL_CONTXT=src', /not a setting/],
+    ['SANDSEAL_DATE_FROM=today', /must be env or lock/],
+  ])('refuse %s', async (line, message) => {
+    const dir = withSettings(line);
+    symlinkSync(tempDir(), join(dir, 'link'));
+    await expect(lockImage({ dir })).rejects.toMatchObject({
+      code: 'BAD_ENV_FILE',
+      message: expect.stringMatching(message),
+    });
+  });
+});
+
+test("a remote podman's caches get ids of one build, and steps that shared one still do", () => {
+  const steps = ['type=cache,target=/a', 'dst=/a,type=cache,uid=7', 'type=cache,id=b,target=/a', 'type=bind,target=/a'];
+  const { text, mounts } = withOwnCacheIds(steps.map((mount) => `RUN --mount=${mount}\\\n true`).join('\n'), 'own');
+  expect(text.match(/(,id=own-\d)?(?=\\)/g).filter(Boolean)).toEqual([',id=own-0', ',id=own-0', ',id=own-1']);
+  expect(mounts).toEqual(['type=cache,id=own-0', 'type=cache,id=own-0,uid=7', 'type=cache,id=own-1']);
 });
 
 test.skipIf(process.platform === 'win32')("the engine sees git's modes, whatever the umask was", async () => {

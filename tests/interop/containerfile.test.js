@@ -1,11 +1,13 @@
-import { chmodSync, cpSync, existsSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { StepImages } from '../../src/build/containerfile/leftovers.ts';
-import { CLI, PROJECT, runOk, sandseal, sandsealOk, start } from '../support/cli.js';
+import { withRootlessUser } from '../support/build-hosts.js';
+import { CLI, PROJECT, run, runOk, sandseal, sandsealOk, start } from '../support/cli.js';
+import { ENGINES, startPodman5, startRemotePodman } from '../support/engines.js';
 import { tempDir } from '../support/files.js';
-import { debianEnv, peer, startDocker, startPodman, startRegistry } from '../support/peers.js';
+import { debianEnv, peer, startContainerdDocker, startDocker, startPodman, startRegistry } from '../support/peers.js';
 
 const TEMPLATE = `ARG BASE_DIGEST
 FROM {{REGISTRY}}/base@$BASE_DIGEST
@@ -19,7 +21,7 @@ USER 1000
 CMD ["busybox", "cat", "/etc/greeting", "/etc/built"]
 `;
 
-const hasPeers = ['docker-registry', 'podman', 'dockerd'].every(peer);
+const hasPeers = ['docker-registry', 'podman', 'dockerd', 'dockerd-containerd', 'podman5'].every(peer);
 let registry;
 let values;
 
@@ -34,13 +36,16 @@ beforeAll(async () => {
 });
 afterAll(() => registry?.stop());
 
-const project = (more = '') =>
-  tempDir({ 'Dockerfile.in': TEMPLATE + more, 'Dockerfile.env': values, greeting: 'hi\n' });
+/** The tests' Docker has no network, and BuildKit runs no step that does not say that it needs none. */
+function projectFor(startEngine, more = '') {
+  const text = (TEMPLATE + more).replace(
+    /^RUN /gm,
+    startEngine === startContainerdDocker ? 'RUN --network=none ' : '$&',
+  );
+  return tempDir({ 'Dockerfile.in': text, 'Dockerfile.env': values, greeting: 'hi\n' });
+}
 
-describe.skipIf(!hasPeers).each([
-  ['podman', startPodman],
-  ['docker', startDocker],
-])('a Containerfile under %s', (engine, startEngine) => {
+describe.skipIf(!hasPeers).each(ENGINES)('a Containerfile under $title', ({ kind: engine, startEngine }) => {
   let env;
   let stop;
   beforeAll(async () => {
@@ -48,6 +53,7 @@ describe.skipIf(!hasPeers).each([
   });
   afterAll(() => stop());
 
+  const project = (more) => projectFor(startEngine, more);
   const build = async (dir, output, ...flags) =>
     (await sandsealOk(['build', dir, '-o', output, '--json', ...flags], { env })).json;
   const ask = async (...args) => (await runOk(engine, args, { env })).stdout;
@@ -105,6 +111,83 @@ describe.skipIf(!hasPeers).each([
     writeFileSync(join(root, 'README'), '');
     expect((await build(root, `oci:${tempDir()}`, '--all')).images).toHaveLength(1);
   });
+});
+
+/** As Dangerzone keeps its image: the Dockerfile at the root, the files in src/, and a step that copies /etc. */
+function projectWithSettings(startEngine, steps) {
+  const dir = projectFor(startEngine, `USER 0\nRUN busybox mkdir /copy && busybox cp -r /etc /copy\n${steps}`);
+  mkdirSync(join(dir, 'src'));
+  renameSync(join(dir, 'greeting'), join(dir, 'src/greeting'));
+  writeFileSync(join(dir, 'Dockerfile.env'), `${values}SANDSEAL_CONTEXT=src\nSANDSEAL_DATE_FROM=lock\n`);
+  return dir;
+}
+
+const NAMED = 'RUN busybox cat /proc/sys/kernel/hostname > /copy/name\n';
+const CACHED = `RUN --mount=type=cache,target=/cache busybox find /cache -name 'left*' > /copy/before; : > /cache/left-in-a-cache; busybox chown -R 9 /cache
+RUN --mount=type=cache,target=/cache,sharing=locked busybox find /cache -name 'left*' > /copy/after
+`;
+const HOSTS = '127.0.0.1\tlocalhost buildkitsandbox\n::1\tlocalhost ip6-localhost ip6-loopback\n';
+const leftInCaches = async (folder) => (await run('find', [folder, '-name', 'left-in-a-cache'])).stdout;
+
+describe.skipIf(!hasPeers)('nothing of the host, or of an earlier build, reaches an image', () => {
+  const podmanDigests = new Set();
+
+  test.each([
+    ['podman', startPodman, NAMED + CACHED],
+    ['podman 5', startPodman5, NAMED + CACHED],
+    ['a remote podman', startRemotePodman, CACHED],
+    ['BuildKit', startContainerdDocker, NAMED + CACHED],
+    ["Docker's classic builder", startDocker, ''],
+  ])('under %s', async (title, startEngine, steps) => {
+    const storage = tempDir();
+    const engine = await startEngine({ storage });
+    onTestFinished(engine.stop);
+    const env = { ...engine.env, TMPDIR: tempDir() };
+    const [dir, kind] = [projectWithSettings(startEngine, steps), env.SANDSEAL_ENGINE];
+    await sandsealOk(['lock', dir, '--date', '2025-04-01']);
+    const output = `oci:${tempDir()}`;
+    const { digest } = (await sandsealOk(['build', dir, '-o', output, '--json'], { env })).json;
+    if (title.startsWith('podman')) expect(podmanDigests.add(digest).size).toBe(1);
+    for (const folder of [storage, engine.temporary ?? env.TMPDIR]) expect(await leftInCaches(folder)).toBe('');
+    await sandsealOk(['reproduce', output, '--source', dir], { env });
+
+    await sandsealOk(['copy', output, `${kind}://localhost/app`], { env });
+    const files = ['/etc/built', '/copy/etc/hosts', ...(steps ? ['/copy/before', '/copy/after'] : [])];
+    const { stdout } = await runOk(
+      kind,
+      ['run', '--rm', '--network=none', 'localhost/app', 'busybox', 'cat', ...files],
+      { env },
+    );
+    expect(stdout).toBe(`1743465600 20250401T000000Z hello\n${HOSTS}${steps && '/cache/left-in-a-cache\n'}`);
+    expect((await runOk(kind, ['images', '--all'], { env })).stdout).not.toContain('sandseal-build');
+  });
+
+  test("and the caches of other people's builds stay in BuildKit", async () => {
+    const storage = tempDir();
+    const { env, stop } = await startContainerdDocker({ storage });
+    onTestFinished(stop);
+    const dir = projectWithSettings(startContainerdDocker, CACHED);
+    await sandsealOk(['lock', dir]);
+    const base = /^BASE_DIGEST=.*/m.exec(values)[0];
+    await runOk('docker', ['build', `--build-arg=${base}`, `--file=${dir}/Dockerfile`, join(dir, 'src')], { env });
+    const theirs = await leftInCaches(storage);
+    await sandsealOk(['build', dir, '-o', `oci:${tempDir()}`], { env });
+    expect([theirs, await leftInCaches(storage)]).toEqual([expect.stringContaining('left-in-a-cache'), theirs]);
+  });
+
+  test('under rootless podman', () =>
+    withRootlessUser(async ({ home, sandseal: asUser }) => {
+      cpSync(projectWithSettings(startPodman, NAMED + CACHED), join(home, 'app'), { recursive: true });
+      // Without root, a build's own network needs a device that this user may lack.
+      writeFileSync(
+        join(home, 'containers.conf'),
+        readFileSync(join(home, 'containers.conf'), 'utf8').replace('\n', '\nnetns = "host"\n'),
+      );
+      const { stderr } = await asUser(['build', 'app', '-o', 'oci:out']);
+      expect(stderr).not.toMatch(/warning/i);
+      expect(await leftInCaches(home)).toBe('');
+      await asUser(['reproduce', 'oci:out', '--source', 'app']);
+    }));
 });
 
 test.skipIf(!hasPeers)("a step's image goes once Docker has got round to removing its container", async () => {

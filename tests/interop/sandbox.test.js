@@ -1,7 +1,7 @@
 // What a sandbox can see of its host, and what becomes of it when its owner dies, under each real engine.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -9,9 +9,11 @@ import { openSandbox, upgradeImage } from '../../src/index.ts';
 import { newPublisher } from '../client/releases.js';
 import { withRootlessUser } from '../support/build-hosts.js';
 import { PROJECT, runOk } from '../support/cli.js';
-import { ENGINES, SHELL_CONFIG, shellLayer, startRemotePodman } from '../support/engines.js';
+import { ENGINES, SHELL_CONFIG, shellLayer, startPodman5, startRemotePodman } from '../support/engines.js';
 import { tempDir } from '../support/files.js';
-import { PEERS, peer, startPodman } from '../support/peers.js';
+import { peer } from '../support/peers.js';
+
+import { serve } from '../support/server.js';
 
 const SECRET = 'of-the-host';
 const open = { type: 'directory', mode: 0o777 };
@@ -30,16 +32,6 @@ const IMAGE = {
     Volumes: { '/data/': {}, '/empty': {}, '/absent': {}, '/tmp': {} },
   },
 };
-
-function startPodman5() {
-  const engine = startPodman();
-  const bin = tempDir();
-  symlinkSync(peer('podman5'), join(bin, 'podman'));
-  const env = { ...engine.env, PATH: `${bin}:${process.env.PATH}` };
-  const helpers = `helper_binaries_dir = ["${PEERS}/podman5/usr/lib/podman"]\n`;
-  writeFileSync(env.CONTAINERS_CONF, helpers, { flag: 'a' });
-  return { env, stop: () => runOk('podman', ['rm', '--all', '--force', '--time=0'], { env }).then(engine.stop) };
-}
 
 /** Settings by which the engine hands every container something of the host. */
 function generousSettings(kind, env) {
@@ -148,6 +140,19 @@ describe.each([
       await openSandbox(publisher.trust, context);
       expect(await leftOver()).toBe('');
     });
+  });
+});
+
+test.skipIf(!peer('podman'))('the login of a rootless podman without XDG_RUNTIME_DIR is used', async () => {
+  const registry = await serve((request, response) => {
+    const isKnown = request.headers.authorization === `Basic ${btoa('me:word')}`;
+    response.writeHead(isKnown ? 200 : 401, { 'www-authenticate': 'Basic realm="test"' }).end('{"tags":["private"]}');
+  });
+  await withRootlessUser(async ({ podman, sandseal }) => {
+    const env = { XDG_RUNTIME_DIR: undefined };
+    await podman(['login', '--tls-verify=false', '--username=me', '--password=word', registry.host], env);
+    await podman(['system', 'migrate'], env);
+    expect((await sandseal(['image', 'list-remote-tags', `${registry.host}/app`], env)).stdout).toBe('private\n');
   });
 });
 

@@ -38,9 +38,20 @@ function podmanFlags({ bases }: EngineBuild, context: Context): string[] {
   return ['--layers=false', ...(isPlain ? ['--tls-verify=false'] : []), ...(context.offline ? ['--pull-never'] : [])];
 }
 
+const holds = async (engine: EngineKind, image: string, context: Context) =>
+  (await runProgram(engine, ['image', 'inspect', '--', image], {}, context)).status === 0;
+
+/** BuildKit keeps a base only in its cache, where a later build with --offline would not find it. */
+async function keepBases({ engine, bases, platform }: EngineBuild, context: Context): Promise<void> {
+  for (const base of engine === 'docker' && !context.offline ? bases : []) {
+    if (await holds(engine, base, context)) continue;
+    await runProgram(engine, ['pull', '--quiet', `--platform=${platform}`, '--', base], {}, context);
+  }
+}
+
 async function requireBases({ engine, bases }: EngineBuild, context: Context): Promise<void> {
   for (const base of bases) {
-    if ((await runProgram(engine, ['image', 'inspect', '--', base], {}, context)).status === 0) continue;
+    if (await holds(engine, base, context)) continue;
     throw unavailable('OFFLINE', `${engine} does not have ${base}, and --offline forbids connections`, {
       hint: 'Run it once without --offline.',
     });
@@ -50,7 +61,14 @@ async function requireBases({ engine, bases }: EngineBuild, context: Context): P
 /** Starts the engine's build, and ends it on the context's signal so that no step is left running. */
 function startBuild(engine: EngineKind, args: string[], context: Context): RunningProgram {
   context.signal?.throwIfAborted();
-  const program = startProgram(engine, args, { shielded: true }, { ...context, signal: undefined });
+  // BuildKit writes its whole log to stderr.
+  const onStderr = (text: string) => debug(context, text.trimEnd());
+  const program = startProgram(
+    engine,
+    args,
+    { shielded: true, env: { NO_COLOR: '1' }, onStderr },
+    { ...context, signal: undefined },
+  );
   const interrupt = async () => {
     const isEnding = engine === 'podman' && program.pid && (await endRunningStep(program.pid).catch(() => false));
     setTimeout(program.stop, isEnding ? GRACE_MS : 0).unref();
@@ -103,6 +121,7 @@ export async function buildWithEngine(build: EngineBuild, tarFile: string, conte
   if (context.offline) await requireBases(build, context);
   try {
     await withIsolation(build, name, context, (isolated) => runBuild({ ...build, ...isolated }, name, steps, context));
+    await keepBases(build, context);
     const settings = await settingsOf(build, tagOf(name), context);
     // It is never started. A `create` that is cut short could land after the clean-up, so it runs to its end.
     const create = ['create', `--name=${name}`, '--network=none', '--entrypoint=/none', tagOf(name)];

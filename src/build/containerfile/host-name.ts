@@ -1,9 +1,9 @@
 // podman gives each build a random host name and the host's own /etc/hosts, and a step may copy either into the image.
-// BuildKit's are fixed. podman gets the same ones, so that both engines give the same files.
+// BuildKit's are fixed, and podman is given the same ones.
 import { chmod, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
-import type { Podman } from '../../engine/podman.ts';
+import { isAtLeast, type Podman } from '../../engine/podman.ts';
 import { type Context, warn } from '../../io/context.ts';
 import { messageOf } from '../../io/errors.ts';
 import { startProgram } from '../../io/subprocess.ts';
@@ -11,7 +11,8 @@ import { type FileTree, GENERATED, readText, rewritten } from '../rootfs/tree.ts
 
 const HOST_NAME = 'buildkitsandbox';
 const FILES = {
-  hostname: `${HOST_NAME}\n`,
+  // Before 4.7, podman mounts a blank file here once it joins a namespace. Every version must give the same image.
+  hostname: '\n',
   hosts: `127.0.0.1\tlocalhost ${HOST_NAME}\n::1\tlocalhost ip6-localhost ip6-loopback\n`,
 };
 /** The start of a container's id. */
@@ -41,7 +42,7 @@ export async function withPinnedHostName<T>(
       warn(context, `The steps will see a random host name, since it could not be set: ${messageOf(error)}`);
     });
     if (!namespace) return await work([]);
-    const flags = [`--uts=${namespace}`];
+    const flags = [`--uts=${namespace}`, ...(isAtLeast(podman, 4, 7) ? ['--no-hostname'] : [])];
     for (const [name, text] of Object.entries(FILES)) {
       const path = join(folder, name);
       await writeFile(path, text);

@@ -5,7 +5,8 @@ import type { Context } from '../../io/context.ts';
 import { findProgram } from '../../io/subprocess.ts';
 import { failed, ok, skipped, type Verdict, warning } from './finding.ts';
 
-const IDS_NEEDED = 65534;
+/** A sandbox runs as 65534 at most, and its ids from 0 up are all subordinate ones. */
+const IDS_NEEDED = 65535;
 const ELF_MACHINES = { arm64: 'b700', amd64: '3e00' };
 
 /** Whose machine it is. `root` is where /proc and /etc are. */
