@@ -6,6 +6,7 @@ import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
 import { peer, startDocker, startPodman, startRegistry } from '../support/peers.js';
 import { privateAuthority } from '../support/tls.js';
+import { testRealRegistry } from './real-registry.js';
 
 const PLATFORMS = ['linux/amd64', 'linux/arm64'];
 const digestAt = async (reference, ...flags) =>
@@ -76,6 +77,33 @@ describe.skipIf(!peer('docker-registry') || !peer('skopeo'))('docker-registry an
     const { manifest } = (await sandsealOk(['image', 'get-manifest', `oci:${folder}/back`, '--json'])).json;
     expect(manifest.config.digest).toBe(images[0].body.config.digest);
   });
+});
+
+describe.skipIf(!peer('docker-registry') || !peer('cosign2') || !peer('cosign3'))('docker-registry and cosign', () => {
+  testRealRegistry(startRegistry, { referrersApi: false });
+});
+
+test.skipIf(!peer('podman'))('the images of `podman save -m` are told apart by name', async () => {
+  const engine = await startPodman();
+  onTestFinished(() => engine.stop());
+  const [file, configs] = [`${tempDir()}/both.tar`, {}];
+  for (const name of ['red:1', 'blue:1']) {
+    const source = `oci:${tempDir()}`;
+    configs[name] = (await makeImage(source, { layers: [{ [name]: '' }] })).images[0].body.config.digest;
+    await sandsealOk(['copy', source, `podman://localhost/${name}`], engine);
+  }
+  await runOk('podman', ['save', '-m', '-o', file, ...Object.keys(configs)], engine);
+  const manifestOf = (name) => sandseal(['image', 'get-manifest', `docker-archive:${file}:${name}`, '--json']);
+  expect(await manifestOf('1')).toMatchObject({ code: 2, stderr: expect.stringContaining('localhost/blue:1') });
+  for (const name in configs) expect((await manifestOf(name)).json.manifest.config.digest).toBe(configs[name]);
+});
+
+test.skipIf(!peer('skopeo'))('a zstd:chunked copy by skopeo is the same image under --semantic', async () => {
+  const [plain, chunked] = [`oci:${tempDir()}`, `oci:${tempDir()}`];
+  await makeImage(plain, { index: false });
+  await runOk('skopeo', ['copy', '--dest-compress-format=zstd:chunked', plain, `${chunked}:latest`]);
+  expect((await sandsealOk(['image', 'get-manifest', chunked])).stdout).toContain('zstd-chunked');
+  expect((await sandseal(['diff', plain, chunked, '--semantic'])).code).toBe(0);
 });
 
 for (const [kind, program, startEngine] of [

@@ -9,7 +9,7 @@ const ABSENT = describeBytes(IMAGE, 'absent');
 const CONFIG = describeBytes('application/vnd.oci.empty.v1+json', '{}');
 
 /** `origin` gives the registry's URL once it runs. */
-export function testConformance(origin, { referrersApi }) {
+export function testConformance(origin, { referrersApi, takesPartialIndex = false }) {
   const send = (method, path, body, type) =>
     fetch(new URL(path, `${origin()}/v2/`), {
       method,
@@ -55,7 +55,7 @@ export function testConformance(origin, { referrersApi }) {
     const index = JSON.stringify({ schemaVersion: 2, mediaType: INDEX, manifests: [ABSENT] });
     const layer = { ...ABSENT, mediaType: 'application/vnd.oci.image.layer.v1.tar' };
     const config = { ...CONFIG, mediaType: 'application/vnd.oci.image.config.v1+json' };
-    expect((await send('PUT', 'parts/manifests/b', index, INDEX)).status).toBe(400);
+    expect((await send('PUT', 'parts/manifests/index', index, INDEX)).status).toBe(takesPartialIndex ? 201 : 400);
     expect((await send('PUT', 'parts/manifests/b', image({ config, layers: [layer] }), IMAGE)).status).toBe(400);
     expect((await send('PUT', `parts/manifests/${ABSENT.digest}`, image(), IMAGE)).status).toBe(400);
     expect((await (await send('GET', 'parts/manifests/b')).json()).errors[0].code).toBe('MANIFEST_UNKNOWN');

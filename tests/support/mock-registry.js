@@ -1,6 +1,6 @@
 // An in-memory registry after the OCI distribution specification 1.1. Where that leaves room, it answers as
 // go-containerregistry's `pkg/registry` does, and checks a manifest's blobs as CNCF Distribution does.
-// tests/oci/conformance.js holds it, docker-registry and zot to the same answers.
+// tests/oci/conformance.js runs the same tests on it, on docker-registry and on zot.
 import { createHash, randomUUID } from 'node:crypto';
 import { sendBytes, sendJson, serve } from './server.js';
 
