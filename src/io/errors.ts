@@ -50,6 +50,18 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** What `temporarySibling` makes of a name, or of its lock. The user has never heard of either. */
+const TEMPORARY_NAME = /(?<=^|[/\\])\.([^/\\]*?)(\.lock)?\.[0-9a-f]{12}\.tmp\b.*$/;
+
+/** `action` is a verb and a path. */
+export function accessDenied(action: string, cause: unknown): SandsealError {
+  const reason = hasCode(cause, 'EROFS') ? 'the file system is read-only' : 'permission denied';
+  return unavailable('SYSTEM', `cannot ${action}: ${reason}`, {
+    cause,
+    hint: 'Check its permissions and those of its folder, or choose another place.',
+  });
+}
+
 /** Classifies anything thrown. What we did not foresee is "could not find out", never a verdict. */
 export function toSandsealError(error: unknown): SandsealError {
   if (error instanceof SandsealError) return error;
@@ -68,6 +80,9 @@ export function toSandsealError(error: unknown): SandsealError {
   }
   if (hasCode(error, 'ENOENT', 'ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG', 'EEXIST')) {
     return invalid('BAD_PATH', message, { cause: error, hint: 'Check the path.' });
+  }
+  if (error instanceof Error && hasCode(error, 'EACCES', 'EPERM', 'EROFS') && 'path' in error) {
+    return accessDenied(`use ${String(error.path).replace(TEMPORARY_NAME, '$1')}`, error);
   }
   if (error instanceof Error && 'syscall' in error) return unavailable('SYSTEM', message, { cause: error });
   return unavailable('INTERNAL', `unexpected failure: ${message}`, {

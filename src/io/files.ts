@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { createReadStream, lstatSync, readFileSync, type Stats, statSync } from 'node:fs';
 import { type FileHandle, mkdir, mkdtemp, open, rename, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { hasCode, invalid, unavailable } from './errors.ts';
+import { accessDenied, hasCode, invalid } from './errors.ts';
 import { namesStdin, takeStdin } from './standard-streams.ts';
 import { type Bytes, collect } from './streams.ts';
 import { decodeText } from './text.ts';
@@ -131,11 +131,7 @@ export function refuseToReplaceSpecial(path: string): void {
 /** The system's own message would name a temporary file, which the user has never heard of. */
 export const explainDenial = (target: string) => (cause: unknown) => {
   if (!hasCode(cause, 'EACCES', 'EPERM', 'EROFS')) throw cause;
-  const reason = hasCode(cause, 'EROFS') ? 'the file system is read-only' : 'permission denied';
-  throw unavailable('SYSTEM', `cannot write ${target}: ${reason}`, {
-    cause,
-    hint: 'Choose a folder that you may write to.',
-  });
+  throw accessDenied(`write ${target}`, cause);
 };
 
 /**

@@ -1,8 +1,8 @@
 // The only file that knows which kinds of store there are.
 
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { loadIntoEngine, streamEngine } from '../engine/engine.ts';
-import { type Context, cacheDir } from '../io/context.ts';
+import { type Context, cacheDir, warn } from '../io/context.ts';
 import { invalid } from '../io/errors.ts';
 import { withFileLock } from '../io/file-lock.ts';
 import { kindOf, statIfExists, withScratchDir, writeFileAtomic } from '../io/files.ts';
@@ -42,6 +42,10 @@ async function openFolder(path: string, mustExist: boolean, context: Context): P
     if (mustExist) throw invalid('NOT_AN_IMAGE', `${path} is not an OCI folder: it has no index.json`);
     const stats = await statIfExists(path);
     if (stats && !stats.isDirectory()) throw invalid('NOT_AN_IMAGE', `${path} is ${kindOf(stats)}, not an OCI folder`);
+    // skopeo would end the path at its first colon.
+    if (!stats && basename(path).includes(':')) {
+      warn(context, `the new folder is named ${path}. To put a name after a folder's path, make that folder first.`);
+    }
   }
   return new FolderStore(path, context);
 }

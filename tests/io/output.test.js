@@ -124,3 +124,12 @@ test('a file that is too large for its file system is not blamed on free space',
   expect(error).toMatchObject({ exitCode: 3, hint: expect.stringContaining('FAT32') });
   expect(error.hint).not.toMatch(/free/i);
 });
+
+test.each([
+  ['out/.index.json.lock.0123456789ab.tmp', 'out/index.json'],
+  ['.a.tar.0123456789ab.tmp/owner', 'a.tar'],
+  ['out/blobs', 'out/blobs'],
+])('a denial at %s is told of %s', (path, shown) => {
+  const error = toSandsealError(Object.assign(new Error(`EACCES: mkdir '${path}'`), { code: 'EACCES', path }));
+  expect(error).toMatchObject({ exitCode: 3, message: `cannot use ${shown}: permission denied` });
+});

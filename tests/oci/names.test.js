@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { copyImage, getManifest, listTags, signImage } from '../../src/index.ts';
 import { describeManifest } from '../../src/oci/manifest.ts';
 import { parseReference } from '../../src/oci/reference.ts';
-import { runOk } from '../support/cli.js';
+import { runOk, sandsealOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
 import { makeKey } from '../support/signing.js';
@@ -99,4 +99,11 @@ test('a path with a colon stays a path', () => {
   const paths = ['out:red', 'out:red/new', 'at-12:00:00/new'].map((name) => join(folder, name));
   for (const path of paths) expect(parseReference(`oci:${path}:1`)).toEqual({ kind: 'oci', path, tag: '1' });
   expect(parseReference(`oci:${folder}/out:blue:1`)).toEqual({ kind: 'oci', path: `${folder}/out`, tag: 'blue:1' });
+});
+
+test('a name after a folder that does not exist yet is part of the path, with a warning', async () => {
+  const cwd = tempDir();
+  await makeImage(`oci:${cwd}/image`);
+  const { stderr } = await sandsealOk(['copy', 'oci:image', 'oci:new:red:1'], { cwd });
+  expect(stderr).toContain('the new folder is named new:red');
 });
