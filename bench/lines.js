@@ -20,8 +20,9 @@ export function timeLine({ work, ours, peerName, peer, target }) {
 }
 
 export function bytesLine({ work, ours, peerName, peer, share }) {
-  const result = `${((100 * ours) / peer).toFixed(1)}% of the bytes`;
-  const verdict = share ? [`${100 * share}% of the bytes`, showMet(ours / peer <= share)] : ['', ''];
+  const percent = (100 * ours) / peer;
+  const result = `${percent.toFixed(percent < 1 ? 2 : 1)}% of the bytes`;
+  const verdict = share ? [`${figure(100 * share)}% of the bytes`, showMet(ours / peer <= share)] : ['', ''];
   return [work, formatBytes(ours), peerName, formatBytes(peer), result, ...verdict, 1];
 }
 

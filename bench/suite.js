@@ -18,6 +18,7 @@ const TABLES = {
     'update-bytes',
     'verify-local',
     'audit',
+    'deltas',
   ],
   scaling: ['scale-diff', 'scale-client', 'scale-packer'],
 };

@@ -7,6 +7,7 @@ import { parseReference } from '../oci/reference.ts';
 import { type Attachment, LOCK_TYPE } from './attachments.ts';
 import { withBuildCache } from './cache.ts';
 import { readRecipe } from './containerfile/recipe.ts';
+import { imageFolder } from './image-folder.ts';
 import { formatLock, type ImageLock, LOCK_FILE, readLock, refuseIfStale } from './lock-file.ts';
 import { runtimeConfig, writeImage } from './pack/image.ts';
 import { layersFor } from './platform-layers.ts';
@@ -70,7 +71,8 @@ async function buildOnce(options: BuildOptions, context: Context): Promise<Build
       step(context, `Building ${spec.name} for ${platform}`);
       const packages = lock.platforms[platform]?.packages ?? [];
       const downloads = spec.download.filter((one) => isSamePlatform(platform, one.platform ?? platform));
-      const inputs = { source, platform, packages, downloads, packer: lock.packer, date: lock.date, mirrors };
+      const { packer, date, suites } = lock;
+      const inputs = { source, platform, packages, downloads, packer, date, suites, mirrors };
       const { layers, warnings, cached } = await layersFor(inputs, cache, context);
       for (const warning of warnings) warn(context, warning);
       const manifest = await writeImage(layers, { ...origin, platform, config: runtimeConfig(spec) }, cache);
@@ -83,7 +85,8 @@ async function buildOnce(options: BuildOptions, context: Context): Promise<Build
 }
 
 /** Builds an image from its lock. The same folder gives the same digest on any machine and any day. */
-export async function buildImage(options: BuildOptions, context: Context = {}): Promise<BuildResult> {
+export async function buildImage(given: BuildOptions, context: Context = {}): Promise<BuildResult> {
+  const options = { ...given, dir: await imageFolder(given.dir) };
   await checkDestination(parseReference(options.output), context);
   if (!options.twice) return buildOnce(options, context);
   return (await import('./twice.ts')).buildTwice(buildOnce, options, context);

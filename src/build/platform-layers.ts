@@ -5,7 +5,7 @@ import type { Context } from '../io/context.ts';
 import { mapParallel } from '../io/parallel.ts';
 import type { Assembled } from './assemble.ts';
 import type { BuildCache } from './cache.ts';
-import type { LockedPackage } from './lock-file.ts';
+import type { ImageLock, LockedPackage } from './lock-file.ts';
 import { planLayers } from './pack/layer-plan.ts';
 import { LayerRecordSchema } from './pack/packer.ts';
 import type { ImageSource, ImageSpec } from './spec.ts';
@@ -22,13 +22,14 @@ export interface PlatformInputs {
   packages: LockedPackage[];
   downloads: ImageSpec['download'];
   packer: number;
-  /** These two say only where packages come from. */
+  /** These three say only where packages come from. */
   date: string;
+  suites: ImageLock['suites'];
   mirrors: string[] | undefined;
 }
 
 async function makeLayers(inputs: PlatformInputs, cache: BuildCache, context: Context): Promise<Assembled> {
-  const { source, platform, packer, date, mirrors } = inputs;
+  const { source, platform, packer, date, suites, mirrors } = inputs;
   const { debian, repository: repositories, layers } = source.spec;
   const engine = debian.scripts ? await requireEngine('an image with scripts = true', context) : undefined;
   // Loaded late, so that a build with nothing to do does not pay for an HTTP client.
@@ -38,7 +39,7 @@ async function makeLayers(inputs: PlatformInputs, cache: BuildCache, context: Co
     import('./unpack.ts'),
     import('./assemble.ts'),
   ]);
-  const fetch = (missing: LockedPackage[]) => fetchPackages(missing, { date, mirrors, repositories }, context);
+  const fetch = (missing: LockedPackage[]) => fetchPackages(missing, { date, suites, mirrors, repositories }, context);
   const downloads = await fetchDownloads(inputs.downloads, context);
   const packages = await openPackages(inputs.packages, fetch, cache, context);
   const plan = planLayers(inputs.packages, layers.budget);

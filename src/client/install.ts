@@ -9,9 +9,9 @@ import { withFileLock } from '../io/file-lock.ts';
 import { sortedJson } from '../io/json.ts';
 import { sourceOf } from '../io/streams.ts';
 import { countOf, formatBytes } from '../io/text.ts';
-import { copyBlobs } from '../oci/copy.ts';
 import type { Descriptor } from '../oci/manifest.ts';
 import type { ReadableStore } from '../oci/store.ts';
+import { type DeltaSource, fetchDownload } from './deltas.ts';
 import { findRunnableCopy, loadEngineCopy, ourTag, removeOldCopies, requireEngineSpace } from './engine-copy.ts';
 import { blobsFolder, collectGarbage, readPending, setPending } from './garbage.ts';
 import { type Plan, type PlanOptions, planInstall } from './plan.ts';
@@ -33,25 +33,27 @@ export interface InstallOptions extends PlanOptions {
 export const withImageLock = <T>(folder: string, context: Context, work: () => Promise<T>) =>
   withFileLock(join(folder, 'install.lock'), context, work);
 
-async function fetchMissing(plan: Plan, source: ReadableStore, context: Context): Promise<void> {
-  const { store, missing, bytesToFetch, candidate } = plan;
+/** Returns the bytes that were read from the source. */
+async function fetchMissing(plan: Plan, source: ReadableStore, deltas: DeltaSource | undefined, context: Context) {
+  const { store, missing, download, candidate } = plan;
   const layers = missing.filter((blob) => blob.digest !== candidate.image.manifest.body.config.digest);
-  if (layers.length > 0) step(context, `Fetching ${countOf(layers.length, 'layer')}, ${formatBytes(bytesToFetch)}`);
+  if (layers.length > 0) step(context, `Fetching ${countOf(layers.length, 'layer')}, ${formatBytes(download.bytes)}`);
   // Announced together, so that a progress bar knows its whole length from the start.
-  for (const { digest, size } of missing) {
+  for (const { digest, size } of [...download.whole, ...download.routes.map(({ delta }) => delta)]) {
     context.onProgress?.({ type: 'transfer', label: shortDigest(digest), done: 0, total: size });
   }
-  await copyBlobs(source, store, missing, context);
+  const bytesFetched = await fetchDownload(download, { source, store, deltas }, context);
   for (const { descriptor, bytes } of smallBlobsOf(candidate)) {
     if (!(await store.hasBlob(descriptor))) await store.putBlob(descriptor, sourceOf(bytes));
   }
   await flushFolder(blobsFolder(context));
+  return bytesFetched;
 }
 
 /** The image's id if the engine has it already. Otherwise it makes sure that there is room for it. */
-async function askEngine(engine: EngineKind, { candidate, bytesToFetch }: Plan, context: Context) {
+async function askEngine(engine: EngineKind, { candidate, bytesToStore }: Plan, context: Context) {
   const id = await findRunnableCopy(engine, candidate.image, context);
-  if (!id && bytesToFetch > SMALL_LOAD_BYTES) await requireEngineSpace(engine, bytesToFetch, context);
+  if (!id && bytesToStore > SMALL_LOAD_BYTES) await requireEngineSpace(engine, bytesToStore, context);
   return id;
 }
 
@@ -92,15 +94,15 @@ export function install(
     try {
       const plan = await planInstall(candidate, target, options, reserve);
       const { engine } = plan;
-      await options.inspect?.(plan.missing);
-      await requireDiskSpace(homeDir(context), plan.bytesToFetch);
+      await options.inspect?.(plan.download.whole);
+      await requireDiskSpace(homeDir(context), plan.bytesToStore);
       const heldId = engine && (await askEngine(engine, plan, context));
-      await fetchMissing(plan, source, context);
+      const bytesFetched = await fetchMissing(plan, source, options.deltas, context);
       const imageId =
         heldId ?? (engine && plan.after.hasLayers ? await putIntoEngine(engine, plan, target) : undefined);
       await commit(plan, target);
       await tidyUp(plan, target);
-      return describeInstalled(plan, imageId);
+      return describeInstalled({ ...plan, bytesToFetch: bytesFetched }, imageId);
     } catch (error) {
       if (error instanceof SandsealError && error.kind !== 'unavailable' && !options.keepDownloads) {
         await setPending(folder, pendingBefore, context);

@@ -1,20 +1,23 @@
+import { offersIn } from '../delta/offers.ts';
 import { type Context, step } from '../io/context.ts';
-import { hasCode, refused } from '../io/errors.ts';
+import { hasCode, messageOf, refused, toSandsealError } from '../io/errors.ts';
 import { selectPlatform } from '../oci/image.ts';
 import { blobsOf, type Descriptor } from '../oci/manifest.ts';
 import { hostPlatform } from '../oci/platform.ts';
 import { missingBlob } from '../oci/store.ts';
-import { withTarFile } from '../oci/tar-file.ts';
+import { type TarFile, withTarFile } from '../oci/tar-file.ts';
 import type { ImageOptions } from '../trust/config/options.ts';
+import { withJoinedParts } from './archive/parts.ts';
 import { checkBlobs, type ReleaseArchive, readArchive } from './archive/read.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
+import type { DeltaSource } from './deltas.ts';
 import { install } from './install.ts';
 import { chainOf, verifyChain } from './release-image.ts';
 import type { InstallResult } from './results.ts';
 import { resolveTarget, type Target } from './target.ts';
 
 export interface LoadArchiveOptions extends ImageOptions {
-  /** A tar, plain or compressed with gzip, zstd, xz or bzip2. */
+  /** A tar, plain or compressed with gzip, zstd, xz or bzip2; or the first of its parts. */
   file: string;
   /** Take a release that is older than one seen before. It must still be signed. */
   force?: boolean;
@@ -50,10 +53,23 @@ async function requireBlobs({ store, contents }: ReleaseArchive, all: Descriptor
   }
 }
 
+/** An archive has no whole layer to fall back on. */
+function deltasOf({ store, contents }: ReleaseArchive): DeltaSource {
+  return {
+    offers: async () => offersIn(contents?.deltas ?? []),
+    onFailure({ layer, error }) {
+      if (toSandsealError(error).kind === 'unavailable') throw error;
+      throw refused('BAD_ARCHIVE', `${store.location} cannot give the layer ${layer.digest}: ${messageOf(error)}`, {
+        hint: 'It was damaged or changed. Make it again with `sandseal image prepare-archive`.',
+      });
+    },
+  };
+}
+
 /** Installs the release in an archive, with the checks of an upgrade. Opens no connection. */
 export function loadArchive(options: LoadArchiveOptions, outer: Context = {}): Promise<InstallResult> {
   const { file, force, full } = options;
-  return withTarFile(file, {}, outer, async (tar) => {
+  const load = async (tar: TarFile) => {
     const archive = await readArchive(tar, file);
     const { store, listed, contents } = archive;
     const target = await targetFor(archive, options, { ...outer, offline: true });
@@ -65,10 +81,12 @@ export function loadArchive(options: LoadArchiveOptions, outer: Context = {}): P
       force,
       full,
       rollbackHint: 'Use a newer archive. To go back on purpose, add --force.',
-      async inspect(missing) {
-        await requireBlobs(archive, blobsOf(verified.image.manifest), missing);
-        await checkBlobs(tar, file, missing, context);
+      deltas: deltasOf(archive),
+      async inspect(whole) {
+        await requireBlobs(archive, blobsOf(verified.image.manifest), whole);
+        await checkBlobs(tar, file, whole, context);
       },
     });
-  });
+  };
+  return withJoinedParts(file, outer, (path) => withTarFile(path, path === file ? {} : { source: file }, outer, load));
 }

@@ -1,11 +1,10 @@
 // What installing a release would change, and whether its order allows it.
 import type { EngineKind } from '../engine/engine.ts';
 import type { Digest } from '../io/digest.ts';
-import { statIfExists } from '../io/files.ts';
-import { partialPath } from '../io/verified-file.ts';
 import { blobsOf, type Descriptor, totalSize } from '../oci/manifest.ts';
 import { formatPlatform } from '../oci/platform.ts';
 import { markAfter, objectionTo, orderAgainst, rollbackRefused } from '../trust/verify/succession.ts';
+import { bytesLeft, type DeltaSource, type Download, planDownload } from './deltas.ts';
 import { engineToUse } from './engine-copy.ts';
 import { LocalStore } from './local-store.ts';
 import { contenderOf, markFields, readMark } from './mark.ts';
@@ -22,6 +21,7 @@ export interface PlanOptions {
   full?: boolean;
   /** What to do about an older release. */
   rollbackHint?: string;
+  deltas?: DeltaSource;
 }
 
 export interface Plan {
@@ -33,26 +33,20 @@ export interface Plan {
   /** The config and layers that the store lacks, or holds damaged. */
   missing: Descriptor[];
   /** Their size, less what an earlier run has fetched of them. */
+  bytesToStore: number;
+  download: Download;
+  /** Fewer than `bytesToStore` where there are deltas. */
   bytesToFetch: number;
   isSameImage: boolean;
   /** The installed image is this one, and nothing of it needs repair. */
   isUpToDate: boolean;
 }
 
-async function bytesLeft(store: LocalStore, blobs: Descriptor[]): Promise<number> {
-  let bytes = 0;
-  for (const { digest, size } of blobs) {
-    const fetched = (await statIfExists(partialPath(store.blobFile(digest))))?.size ?? 0;
-    bytes += fetched > size ? size : size - fetched;
-  }
-  return bytes;
-}
-
 /** `reserve` is told the release's blobs before the store is looked at, so that none goes away in between. */
 export async function planInstall(
   candidate: ReleaseImage,
   { name, folder, context }: Target,
-  { force, evidenceOnly, full, rollbackHint }: PlanOptions,
+  { force, evidenceOnly, full, rollbackHint, deltas }: PlanOptions,
   reserve?: (blobs: Digest[]) => Promise<void>,
 ): Promise<Plan> {
   const { release, image } = candidate;
@@ -82,8 +76,12 @@ export async function planInstall(
   await reserve?.(after.blobs);
   const store = await LocalStore.open(folder, { full }, context);
   const missing = await store.lacking(evidenceOnly ? [image.manifest.body.config] : imageBlobs);
-  const bytesToFetch = await bytesLeft(store, missing);
+  const bytesToStore = await bytesLeft(store, missing);
+  const download = await planDownload(missing, { store, before }, deltas);
+  if (download.routes.length > 0)
+    await reserve?.([...after.blobs, ...download.routes.map(({ delta }) => delta.digest)]);
   const damaged = await store.lacking(smallBlobs.filter(({ digest }) => before?.blobs.includes(digest)));
   const isUpToDate = isSameImage && missing.length + damaged.length === 0;
-  return { candidate, before, after, engine, store, missing, bytesToFetch, isSameImage, isUpToDate };
+  const sizes = { bytesToStore, bytesToFetch: download.bytes };
+  return { candidate, before, after, engine, store, missing, download, ...sizes, isSameImage, isUpToDate };
 }

@@ -1,5 +1,6 @@
 import { dirname } from 'node:path';
-import { type ArchiveOutput, openArchiveOutput } from '../io/compress.ts';
+import type { MadeDelta, StoredImage } from '../delta/between.ts';
+import { type ArchiveOutput, compressorFor, openArchiveOutput } from '../io/compress.ts';
 import { type Context, step } from '../io/context.ts';
 import { type Digest, hexOf, isDigest } from '../io/digest.ts';
 import { requireDiskSpace } from '../io/disk-space.ts';
@@ -10,15 +11,15 @@ import { withProgress } from '../io/streams.ts';
 import { formatBytes } from '../io/text.ts';
 import { type ArchiveMember, archiveSize, blobMember, blobsWithout, writeArchive } from '../oci/archive-writer.ts';
 import { resolveManifest, selectPlatform } from '../oci/image.ts';
-import type { Descriptor } from '../oci/manifest.ts';
 import { readStore } from '../oci/open.ts';
 import { formatPlatform, hostPlatform, type Platform, parsePlatform, platformDistance } from '../oci/platform.ts';
 import type { ReadableStore } from '../oci/store.ts';
 import { type TarFile, withTarFile } from '../oci/tar-file.ts';
 import type { ImageOptions } from '../trust/config/options.ts';
 import { classicSignatures } from './archive/format.ts';
+import { parsePartSize, refuseTooManyParts, writeParts } from './archive/parts.ts';
 import { readArchive } from './archive/read.ts';
-import { contentsOf, leadingMembers } from './archive/write.ts';
+import { contentsOf, deltaMember, leadingMembers } from './archive/write.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
 import { LocalStore } from './local-store.ts';
 import { type ReleaseImage, verifyChain, verifyForPlatform } from './release-image.ts';
@@ -36,13 +37,20 @@ export interface PrepareArchiveOptions extends ImageOptions {
   arch?: string;
   /** The digest of a release that the receiver has. Its layers are left out. */
   since?: string;
+  /** With `since`: put in deltas against that release, in place of the layers that changed. */
+  delta?: boolean;
+  /** Write `OUTPUT.001` and on, each of at most this size: a number of bytes, or text such as `700MB`. */
+  split?: string | number;
   /** Pack the installed release. This is the default without a source, and for a registry when offline. */
   installed?: boolean;
 }
 
 export interface PreparedArchive extends ReleaseSummary {
+  /** The file, or with `split` the first part. */
   output: string;
-  /** Of the file, in bytes. */
+  /** With `split`: all the parts. */
+  parts?: string[];
+  /** Of the file, or of all parts, in bytes. */
   size: number;
   since?: Digest | undefined;
   /** Whether it has the classic signature on the platform's manifest that Dangerzone's loader looks for. */
@@ -55,6 +63,8 @@ interface Job {
   path: string;
   output: ArchiveOutput;
   since: Digest | undefined;
+  delta: boolean | undefined;
+  partBytes: number | undefined;
 }
 
 function parseSince(since: string | undefined): Digest | undefined {
@@ -82,35 +92,50 @@ async function refuseIfAnothers(file: string, name: string, context: Context): P
 }
 
 /** The digest names the old release's bytes, so it needs no signature: the receiver checks every layer. */
-async function layersOfBase(since: Digest, stores: ReadableStore[], platform: Platform): Promise<Descriptor[]> {
+async function findBase(since: Digest, stores: ReadableStore[], platform: Platform): Promise<StoredImage> {
   for (const store of stores) {
     const base = await store.getManifest(since);
-    if (base) return (await selectPlatform(store, base, platform)).manifest.body.layers;
+    if (base) return { store, manifest: (await selectPlatform(store, base, platform)).manifest };
   }
   throw invalid('IMAGE_NOT_FOUND', `the release ${since} is not in ${stores[0]?.location}`, {
     hint: 'Check the digest, or leave out --since.',
   });
 }
 
-async function pack(verified: ReleaseImage, source: ReadableStore, job: Job): Promise<PreparedArchive> {
-  const { target, output, since } = job;
-  const { name, context } = target;
-  const signed = await withCarriedEvidence(source, verified, target);
-  const { image } = signed;
-  const local = await LocalStore.open(target.folder, {}, context);
-  const omitted = since ? await layersOfBase(since, [source, local], job.platform) : [];
-  const contents = contentsOf(name, signed, since);
-  const members: ArchiveMember[] = leadingMembers(contents, signed);
-  for (const blob of blobsWithout(image.manifest, omitted)) {
-    members.push(blobMember((await local.hasBlob(blob)) ? local : source, blob));
-  }
+async function writeMembers(members: ArchiveMember[], { output, path, partBytes, target: { context } }: Job) {
   const total = archiveSize(members);
+  if (partBytes) refuseTooManyParts(total, partBytes);
   if (output.file) await requireDiskSpace(dirname(output.file), total);
   step(context, `Writing ${output.name}, ${formatBytes(total)}`);
-  await output.write(withProgress(writeArchive(members), { label: output.name, total }, context));
-  const size = (output.file ? await statIfExists(output.file) : undefined)?.size ?? total;
-  const hasPlatformSignature = classicSignatures(contents, image.manifest) !== undefined;
-  return { ...describeRelease(signed), output: job.path, size, since, hasPlatformSignature };
+  const tar = withProgress(writeArchive(members), { label: output.name, total }, context);
+  if (partBytes) {
+    const { names, size } = await writeParts(path, compressorFor(path, context)(tar), partBytes);
+    return { output: names[0] ?? path, size, parts: names };
+  }
+  await output.write(tar);
+  return { output: path, size: (output.file ? await statIfExists(output.file) : undefined)?.size ?? total };
+}
+
+async function pack(verified: ReleaseImage, source: ReadableStore, job: Job): Promise<PreparedArchive> {
+  const { target, since } = job;
+  const { name, context } = target;
+  const signed = await withCarriedEvidence(source, verified, target);
+  const { manifest } = signed.image;
+  const local = await LocalStore.open(target.folder, {}, context);
+  const base = since && (await findBase(since, [source, local], job.platform));
+  const write = async (deltas: MadeDelta[]) => {
+    const contents = contentsOf(name, signed, since, deltas);
+    const members: ArchiveMember[] = leadingMembers(contents, signed);
+    for (const blob of blobsWithout(manifest, base?.manifest.body.layers ?? [])) {
+      const delta = deltas.find(({ layer }) => layer === blob.digest);
+      members.push(delta ? deltaMember(delta) : blobMember((await local.hasBlob(blob)) ? local : source, blob));
+    }
+    const hasPlatformSignature = classicSignatures(contents, manifest) !== undefined;
+    return { ...describeRelease(signed), ...(await writeMembers(members, job)), since, hasPlatformSignature };
+  };
+  if (!base || !job.delta) return write([]);
+  const { withDeltas } = await import('./archive/deltas.ts');
+  return withDeltas({ base, image: { store: source, manifest }, local }, context, write);
 }
 
 function packInstalled(job: Job): Promise<PreparedArchive> {
@@ -141,13 +166,17 @@ export async function prepareArchive(
   const { source, context } = target;
   const platform = options.arch === undefined ? hostPlatform() : parsePlatform(options.arch);
   const since = parseSince(options.since);
+  const { delta, split } = options;
+  if (delta && !since) throw invalid('USAGE', '--delta needs --since, the release that the receiver has');
+  const partBytes = split === undefined ? undefined : parsePartSize(split);
   const arch = platform.architecture + (platform.variant ?? '');
   const path = (options.output ?? defaultName(target.name, since)).replaceAll('{arch}', arch);
-  const output = await openArchiveOutput(path, { isDefault: options.output === undefined }, context);
-  if (options.output === undefined) await refuseIfAnothers(path, target.name, context);
+  const isDefault = options.output === undefined;
+  const output = await openArchiveOutput(path, { isDefault, needsFile: split !== undefined }, context);
+  if (isDefault) await refuseIfAnothers(path, target.name, context);
   // An update, or one platform, holds less than the archive that it is made from.
   if (source && 'path' in source) await refuseToOverwrite([source.path], output);
-  const job = { target, platform, path, output, since };
+  const job = { target, platform, path, output, since, delta, partBytes };
   const isOutOfReach =
     context.offline && source?.kind === 'registry' && !source.digest && (source.tag ?? 'latest') === 'latest';
   if (!source || options.installed || isOutOfReach) return packInstalled(job);

@@ -1,11 +1,12 @@
-import { type Context, step } from '../io/context.ts';
-import { toSandsealError, unavailable } from '../io/errors.ts';
+import { type Context, step, warn } from '../io/context.ts';
+import { messageOf, toSandsealError, unavailable } from '../io/errors.ts';
 import { resolveManifest } from '../oci/image.ts';
 import { readStore } from '../oci/open.ts';
 import { hostPlatform } from '../oci/platform.ts';
 import { formatReference } from '../oci/reference.ts';
 import type { ImageOptions } from '../trust/config/options.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
+import { attachedOffers, type DeltaSource } from './deltas.ts';
 import { install } from './install.ts';
 import { planInstall } from './plan.ts';
 import { verifyForPlatform } from './release-image.ts';
@@ -36,9 +37,13 @@ export async function upgradeImage(options: UpgradeOptions = {}, outer: Context 
   const upgrading = readStore(source, context, async (store) => {
     const root = await resolveManifest(store, source);
     const candidate = await verifyForPlatform(store, root, hostPlatform(), target);
-    if (options.check) return describeChecked(await planInstall(candidate, target, { full }));
+    const deltas: DeltaSource = {
+      offers: (installed) => attachedOffers(store, candidate.image.manifest, installed, context),
+      onFailure: ({ layer, error }) => warn(context, `Fetching the layer ${layer.digest} whole: ${messageOf(error)}`),
+    };
+    if (options.check) return describeChecked(await planInstall(candidate, target, { full, deltas }));
     const keepDownloads = source.kind === 'registry';
-    return install(await withCarriedEvidence(store, candidate, target), store, target, { keepDownloads, full });
+    return install(await withCarriedEvidence(store, candidate, target), store, target, { keepDownloads, full, deltas });
   });
   return options.check ? upgrading.catch(couldNotCheck) : upgrading;
 }

@@ -20,6 +20,8 @@ export const shared: Shape<SharedOptions> = {
   arch: text,
   since: text,
   installed: flag,
+  delta: flag,
+  split: suchThat<string | number>((value) => ['string', 'number'].includes(typeof value), 'a size'),
 };
 
 const onlyFalse = (reason: string) => suchThat<boolean>((value) => value === false, `left out or false: ${reason}`);

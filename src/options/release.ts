@@ -40,6 +40,7 @@ export const releaseImage = functionOptions<ReleaseOptions>(
     provenance: nested(provenance),
     maxAgeDays: number,
     dryRun: flag,
+    deltas: wholeNumber,
     onPlan: callback,
   },
   PROVENANCE_ADVICE,

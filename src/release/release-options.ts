@@ -16,6 +16,8 @@ export interface ReleaseOptions
   maxAgeDays?: number;
   /** Check and rebuild, but sign nothing. */
   dryRun?: boolean;
+  /** From how many of the last releases to attach deltas. Default: 3. With `output` none are, since nothing is pushed. */
+  deltas?: number;
   /** Called once every check has held, before `confirm` is asked. */
   onPlan?: (plan: ReleasePlan) => void;
 }

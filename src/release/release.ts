@@ -1,4 +1,6 @@
 // `sandseal release`: from a nightly that CI built to a signed `latest`. Nothing is signed until every check has held.
+
+import { attachRecentDeltas } from '../delta/recent.ts';
 import { type Context, step } from '../io/context.ts';
 import { refused } from '../io/errors.ts';
 import { readStore } from '../oci/open.ts';
@@ -45,6 +47,13 @@ export async function releaseImage(options: ReleaseOptions, given: Context = {})
   if (options.dryRun) return { ...plan, status: 'checked' };
   if (!options.yes && !(await context.confirm?.(`Sign ${trust.name}@${digest}?`))) {
     throw refused('DECLINED', 'nothing was signed');
+  }
+  // Before `latest` moves, so that the first clients to see it find them.
+  if (plan.previous && options.output === undefined) {
+    await attachRecentDeltas(
+      { repository: reference, digest, previous: plan.previous, count: options.deltas },
+      context,
+    );
   }
   return { ...plan, ...(await signAndPublish(nightly, options, image)) };
 }

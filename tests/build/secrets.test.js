@@ -126,6 +126,7 @@ test('what is no secret stays, without a word', async () => {
     'etc/greek': 'Ξεσκεπάζω την ψυχοφθόρα βδελυγμία, 敏捷的棕色狐狸',
     'var/lib/x/config.md5': `${noise('sum', 16).toString('hex')}\n`,
     'var/cache/x/index.gz': gzipSync(noise('index', 500)),
+    'etc/keyring.gpg': Buffer.concat([Buffer.from('98330467', 'hex'), noise('public', 300)]),
     'opt/app/login.py': 'password = read_password_from_terminal\ntoken = "authorization-header-name"\n',
   };
   const shipped = { 'usr/share/test.key': PEM, 'usr/share/template': `password = ${inTemplate}` };

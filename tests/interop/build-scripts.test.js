@@ -120,6 +120,15 @@ describe.skipIf(!['podman', 'dockerd', 'runuser'].every(peer))('scripts = true',
     return { output, args: ['build', copy, '-o', `oci:${output}`, '--mirror', mirror] };
   }
 
+  test("a script's keys are removed, and --twice names what else varies", async () => {
+    const secrets = 'mkdir /etc/awkward; head -c 64 /dev/urandom >/etc/awkward/seed';
+    const { args, output } = await withPostinst(`${secrets}; date '+made at %T.%N' >/etc/awkward/stamp`);
+    const { code, stderr } = await sandseal([...args, '--twice'], { env: envFor('podman') });
+    expect(stderr).toMatch(/warning: Removed .*: \/etc\/awkward\/seed \(a random secret\)\./);
+    expect(stderr).toMatch(/has 1 varying file\n\s+\/etc\/awkward\/stamp \(awkward\): line 1 has the time/);
+    expect([code, existsSync(output), await leftIn('podman')]).toEqual([1, false, '']);
+  });
+
   test('a failing script shows its package and the end of its log', async () => {
     const { args, output } = await withPostinst('printf "no \\033[2Jluck\\n" >&2; exit 7');
     const { code, stderr } = await sandseal(args, { env: envFor('podman') });

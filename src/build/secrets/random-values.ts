@@ -23,8 +23,14 @@ const LOGIN_IN_URL = /\w:\/\/[^\s:/@]{0,64}:([^\s/@]{8,200})@/g;
 const PASSWORD_HASH = /:(\$\w{1,6}\$[\w./$=,+-]{20,})/g;
 const TOKEN = /[\w+/-]{8,}={0,2}/g;
 
-/** Compressed data looks random too: gzip, zlib, xz, zstd, bzip2, lz4, zip, PNG, JPEG. So does a DER certificate. */
-const DENSE_FORMATS = /^(1f8b08|78(01|5e|9c|da)..|fd377a|28b52ffd|425a68|04224d18|504b0304|89504e47|ffd8ff|3082....30)/;
+/** These look random too. */
+const DENSE_FORMATS = [
+  // gzip, zlib, xz, zstd, bzip2, lz4, zip, PNG and JPEG.
+  /^(1f8b08|78(01|5e|9c|da)|fd377a|28b52ffd|425a68|04224d18|504b0304|89504e47|ffd8ff)/,
+  // A DER certificate, and a public key of OpenPGP.
+  /^3082....30/,
+  /^(98..|99....|c6[0-b].|c6[cd]...)0[46][3-7]/,
+];
 const CHECKSUM_FILE = /(md5|sha\d*|sums?|hash(es|file)?|digest|stamp|version|etag)(\.\w{1,4})?$/i;
 
 export interface Place {
@@ -47,7 +53,8 @@ export function isRandomBytes(bytes: Buffer, { path, isPrivate }: Place): boolea
   const text = bytes.toString('latin1');
   // Text in any language is not random bytes.
   if (isText(bytes) && Buffer.from(bytes.toString()).toString('latin1') === text) return false;
-  return !DENSE_FORMATS.test(bytes.toString('hex', 0, 6)) || (isPrivate && SECRET_WORD.test(path));
+  const start = bytes.toString('hex', 0, 6);
+  return !DENSE_FORMATS.some((format) => format.test(start)) || (isPrivate && SECRET_WORD.test(path));
 }
 
 /** Such as `mail.example.org`, `utf8_general_ci` or `127.0.0.1`. */

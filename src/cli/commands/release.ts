@@ -64,6 +64,7 @@ export function define(command: Command): void {
     .option('--sequence <n>', "the release's place in the order (default: Unix time)", wholeNumber)
     .option('--expires <when>', 'a date, an RFC 3339 time, or a span such as 90d')
     .option('-o, --output <dir>', 'write signature folders for `publish`, and push nothing')
+    .option('--deltas <n>', 'attach deltas from this many of the last releases (default: 3)', wholeNumber)
     .option('--dry-run', 'check and rebuild, but sign nothing');
   addArchiveFlags(command);
   addProvenanceFlags(command);
@@ -80,11 +81,11 @@ export function define(command: Command): void {
     'release registry.example/acme/sandbox --source images/sandbox --repository acme/sandbox --sk --output signatures/2026-12-20',
   );
   action<[string], Flags>(command, async ({ args: [image], flags, context, print }) => {
-    const { source, name, config, sequence, expires, output, dryRun, maxAge: maxAgeDays } = flags;
+    const { source, name, config, sequence, expires, output, dryRun, deltas, maxAge: maxAgeDays } = flags;
     const trust = { ...flags, key: undefined };
     const result = await releaseImage(
       {
-        ...{ image, source, name, config, sequence, expires, output, dryRun, maxAgeDays },
+        ...{ image, source, name, config, sequence, expires, output, dryRun, deltas, maxAgeDays },
         ...archiveOptions(flags),
         ...signingOptions(flags),
         ...logOptions(trust),

@@ -17,15 +17,18 @@ import {
 import { DEFAULT_TAG } from '../../oci/reference.ts';
 import { ChainSchema } from '../state.ts';
 
-export const ARCHIVE_VERSION = 1;
+/** Version 2 adds `deltas`. An archive without them says 1, so that older clients load it. */
+export const ARCHIVE_VERSION = 2;
 
 /** It is also an OCI index, so that whatever reads one finds the evidence. */
 export const ContentsSchema = v.strictObject({
-  version: v.literal(ARCHIVE_VERSION),
+  version: v.picklist([1, ARCHIVE_VERSION]),
   name: v.string(),
   chain: ChainSchema,
   /** The release whose layers were left out. */
   since: v.optional(DigestSchema),
+  /** They stand in for layers, and read those of `since`. */
+  deltas: v.optional(v.array(DescriptorSchema)),
   schemaVersion: v.literal(2),
   mediaType: v.literal(MEDIA_TYPES.index),
   /** The indexes above the image, then the evidence under the tags that it has in a registry. */

@@ -96,10 +96,15 @@ function withHostProgram(reader: ByteReader, window: number, context: Context): 
   );
 }
 
-export async function* unzstd(reader: ByteReader, context: Context): AsyncGenerator<Uint8Array> {
+export async function* unzstd(
+  reader: ByteReader,
+  context: Context,
+  maxWindowBytes = Infinity,
+): AsyncGenerator<Uint8Array> {
   const decoder = new FrameDecoder(await compiled);
   while (!(await reader.atEnd())) {
     const window = windowOf(await reader.peek(MAX_FRAME_HEADER_BYTES));
+    if (window > maxWindowBytes) throw new Error(`it needs a window of ${formatBytes(window)}`);
     if (window > MAX_BUILT_IN_WINDOW_BYTES) return yield* withHostProgram(reader, window, context);
     yield* decoder.decodeFrame(reader);
   }

@@ -8,7 +8,7 @@ import { addImageFlags, imageOptions, type TrustFlags } from '../../trust-flags.
 
 export function define(command: Command): void {
   command
-    .argument('<file>', "an archive of sandseal's or Dangerzone's, plain or compressed")
+    .argument('<file>', "an archive of sandseal's or Dangerzone's, plain or compressed, or its first part")
     .option('--force', 'take an older release; it must still be signed');
   addImageFlags(command);
   examples(

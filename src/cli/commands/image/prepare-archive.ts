@@ -1,13 +1,13 @@
 import type { Command } from 'commander';
 import { type PrepareArchiveOptions, prepareArchive } from '../../../client/prepare-archive.ts';
-import { formatBytes } from '../../../io/text.ts';
+import { countOf, formatBytes } from '../../../io/text.ts';
 import { action } from '../../action.ts';
 import { examples } from '../../flags.ts';
 import { addImageArgument, chosenImage, formatRelease, type ImageArguments } from '../../installed-images.ts';
 import { keepMemoryLean } from '../../lean-memory.ts';
 import type { TrustFlags } from '../../trust-flags.ts';
 
-type Flags = TrustFlags & Pick<PrepareArchiveOptions, 'arch' | 'output' | 'since' | 'installed'>;
+type Flags = TrustFlags & Pick<PrepareArchiveOptions, 'arch' | 'output' | 'since' | 'installed' | 'delta' | 'split'>;
 
 export function define(command: Command): void {
   command
@@ -17,6 +17,8 @@ export function define(command: Command): void {
       'the file to write, or -; {arch} is filled in (default: NAME-{arch}[-since-HEX].tar)',
     )
     .option('--since <digest>', 'leave out the layers of this release, which the receiver has')
+    .option('--delta', 'with --since: put in deltas in place of the layers that changed')
+    .option('--split <size>', 'write parts of at most this size, such as 700MB, as OUTPUT.001 and on')
     .option('--installed', 'pack the installed release, without asking the source');
   addImageArgument(command);
   examples(
@@ -25,11 +27,13 @@ export function define(command: Command): void {
     'image prepare-archive --since sha256:HEX --output update.tar',
   );
   action<ImageArguments, Flags>(command, async (invocation) => {
-    keepMemoryLean();
-    const { arch, output, since, installed } = invocation.flags;
-    const options = { ...chosenImage(invocation), arch, output, since, installed };
+    const { arch, output, since, installed, delta, split } = invocation.flags;
+    // Making deltas is work for the processor, which lean settings would slow.
+    if (!delta) keepMemoryLean();
+    const options = { ...chosenImage(invocation), arch, output, since, installed, delta, split };
     const result = await prepareArchive(options, invocation.context);
-    const line = `Wrote ${result.output} (${formatBytes(result.size)}, ${result.platform}): ${formatRelease(result)}.`;
+    const more = (result.parts?.length ?? 1) - 1;
+    const line = `Wrote ${result.output}${more > 0 ? ` and ${countOf(more, 'more part')}` : ''} (${formatBytes(result.size)}, ${result.platform}): ${formatRelease(result)}.`;
     return { json: result, lines: [line] };
   });
 }
