@@ -139,9 +139,9 @@ describe("Java's trust store", () => {
 });
 
 test('what a package pre-depends on is installed a round before it, and a cycle ends', () => {
-  const orderOf = (controls) => {
+  const orderOf = (controls, packer = 1) => {
     const packages = Object.entries(controls).map(([name, fields]) => ({ name, field: (key) => fields[key] }));
-    const { essential, rounds } = installOrder(packages);
+    const { essential, rounds } = installOrder(packages, packer);
     return [essential, ...rounds].map((round) => round.map(({ name }) => name).join(' '));
   };
   expect(
@@ -156,4 +156,6 @@ test('what a package pre-depends on is installed a round before it, and a cycle 
     }),
   ).toEqual(['base libc mawk', 'libpython python', 'app other']);
   expect(orderOf({ a: { 'Pre-Depends': 'b' }, b: { Depends: 'a' } })).toEqual(['', 'a b']);
+  const chain = { a: { Depends: 'c' }, b: {}, c: { Depends: 'd' }, d: { Depends: 'c' } };
+  expect([orderOf(chain, 1)[1], orderOf(chain, 2)[1]]).toEqual(['a b c d', 'd c a b']);
 });

@@ -26,7 +26,20 @@ export interface InstallOrder<P> {
   rounds: P[][];
 }
 
-export function installOrder<P extends Package>(packages: P[]): InstallOrder<P> {
+/** As APT unpacks. A preinst may run Perl, which breaks while a library is there and the modules that it needs are not. */
+function needsFirst<P extends Package>(round: P[], providers: Map<string, P>): P[] {
+  const [waiting, ordered] = [new Set(round), [] as P[]];
+  const visit = (one: P) => {
+    if (!waiting.delete(one)) return;
+    targetsOf(one, NEEDS, providers).forEach(visit);
+    ordered.push(one);
+  };
+  round.forEach(visit);
+  return ordered;
+}
+
+/** In packer format 1, a round is in the order of the lock. */
+export function installOrder<P extends Package>(packages: P[], packer: number): InstallOrder<P> {
   const providers = providersIn(packages);
   const withNeeds = (roots: P[], among: P[]) => {
     const found = new Set(roots);
@@ -50,5 +63,5 @@ export function installOrder<P extends Package>(packages: P[]): InstallOrder<P> 
     rounds.unshift(isCycle ? rest : without(rest, early));
     rest = isCycle ? [] : early;
   }
-  return { essential, rounds };
+  return { essential, rounds: packer >= 2 ? rounds.map((round) => needsFirst(round, providers)) : rounds };
 }

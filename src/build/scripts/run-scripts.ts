@@ -157,7 +157,7 @@ async function readResult(tarFile: string, build: ScriptedBuild, context: Contex
 }
 
 export async function runScripts<T>(build: ScriptedBuild, { onIdle, pack }: Packer<T>, context: Context): Promise<T> {
-  const order = installOrder(build.packages);
+  const order = installOrder(build.packages, build.packer);
   const seed = tarOfFiles(seedOf(await unpackAll(order.essential)));
   const tarFile = join(build.scratch, randomUUID());
   // The other packages are unpacked while dpkg installs the essential ones.
