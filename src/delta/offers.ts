@@ -11,7 +11,8 @@ import {
   MEDIA_TYPES,
   makeManifest,
 } from '../oci/manifest.ts';
-import { putBytes, type ReadableStore, readManifest, type Store } from '../oci/store.ts';
+import { readReferrer } from '../oci/referrers.ts';
+import { putBytes, type ReadableStore, type Store } from '../oci/store.ts';
 import { DELTA_MEDIA_TYPE } from './format.ts';
 
 export const DELTAS_TYPE = 'application/vnd.sandseal.deltas.v1+json';
@@ -67,11 +68,12 @@ export async function findOffers(store: ReadableStore, image: Manifest<ImageMani
   const found = new Map<string, Offer[]>();
   // A newer packer format may compress in a way that this release cannot repeat.
   if (packerOf(image.body.annotations) === undefined) return found;
-  const listed = (await store.referrers(image.digest)).filter(mayBeDeltas);
+  // Of a registry's two lists, one that works is enough.
+  const listed = (await store.referrers(image.digest, () => {})).filter(mayBeDeltas);
   const exact = listed.filter(({ annotations }) => preferred && annotations?.[FROM] === preferred);
   const chosen = (exact.length > 0 ? exact : listed).slice(-MAX_BASES);
   // One that cannot be read must not cost a client the others.
-  const referrers = await mapParallel(chosen, PARALLEL_READS, (entry) => readManifest(store, entry).catch(() => {}));
+  const referrers = await mapParallel(chosen, PARALLEL_READS, (entry) => readReferrer(store, entry).catch(() => {}));
   for (const referrer of referrers) {
     if (!referrer || !isImage(referrer) || referrer.body.artifactType !== DELTAS_TYPE) continue;
     const base = referrer.body.annotations?.[FROM] ?? '';
