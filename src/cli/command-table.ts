@@ -125,7 +125,6 @@ export const COMMAND_GROUPS: Record<string, CommandEntry[]> = {
   'Tools:': [
     inventory,
     env,
-    leaf('delta', 'attach deltas from older releases, for small updates', () => import('./commands/delta.ts')),
     leaf('qa', 'walk through a release checklist', () => import('./commands/qa.ts')),
     leaf('doctor', 'check this machine, and name the cure for each problem', () => import('./commands/doctor.ts')),
   ],

@@ -1,5 +1,6 @@
 // The one way by which a release becomes the installed one, wherever it came from.
 import { join } from 'node:path';
+import { type DeltaSource, fetchDownload } from '../delta/download.ts';
 import type { EngineKind } from '../engine/engine.ts';
 import { type Context, homeDir, step, warn } from '../io/context.ts';
 import { type Digest, shortDigest } from '../io/digest.ts';
@@ -11,7 +12,6 @@ import { sourceOf } from '../io/streams.ts';
 import { countOf, formatBytes } from '../io/text.ts';
 import type { Descriptor } from '../oci/manifest.ts';
 import type { ReadableStore } from '../oci/store.ts';
-import { type DeltaSource, fetchDownload } from './deltas.ts';
 import { findRunnableCopy, loadEngineCopy, ourTag, removeOldCopies, requireEngineSpace } from './engine-copy.ts';
 import { blobsFolder, collectGarbage, readPending, setPending } from './garbage.ts';
 import { type Plan, type PlanOptions, planInstall } from './plan.ts';

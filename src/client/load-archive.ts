@@ -1,3 +1,4 @@
+import type { DeltaSource } from '../delta/download.ts';
 import { offersIn } from '../delta/offers.ts';
 import { type Context, step } from '../io/context.ts';
 import { hasCode, messageOf, refused, toSandsealError } from '../io/errors.ts';
@@ -10,7 +11,6 @@ import type { ImageOptions } from '../trust/config/options.ts';
 import { withJoinedParts } from './archive/parts.ts';
 import { checkBlobs, type ReleaseArchive, readArchive } from './archive/read.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
-import type { DeltaSource } from './deltas.ts';
 import { install } from './install.ts';
 import { chainOf, verifyChain } from './release-image.ts';
 import type { InstallResult } from './results.ts';

@@ -1,14 +1,15 @@
 // What installing a release would change, and whether its order allows it.
+
+import { bytesLeft, type DeltaSource, type Download, planDownload } from '../delta/download.ts';
 import type { EngineKind } from '../engine/engine.ts';
 import type { Digest } from '../io/digest.ts';
 import { blobsOf, type Descriptor, totalSize } from '../oci/manifest.ts';
 import { formatPlatform } from '../oci/platform.ts';
 import { markAfter, objectionTo, orderAgainst, rollbackRefused } from '../trust/verify/succession.ts';
-import { bytesLeft, type DeltaSource, type Download, planDownload } from './deltas.ts';
 import { engineToUse } from './engine-copy.ts';
 import { LocalStore } from './local-store.ts';
 import { contenderOf, markFields, readMark } from './mark.ts';
-import { chainOf, evidenceListing, type ReleaseImage, smallBlobsOf } from './release-image.ts';
+import { chainOf, evidenceListing, imageAt, type ReleaseImage, smallBlobsOf } from './release-image.ts';
 import { manifestOf, readState, type State } from './state.ts';
 import type { Target } from './target.ts';
 
@@ -77,7 +78,9 @@ export async function planInstall(
   const store = await LocalStore.open(folder, { full }, context);
   const missing = await store.lacking(evidenceOnly ? [image.manifest.body.config] : imageBlobs);
   const bytesToStore = await bytesLeft(store, missing);
-  const download = await planDownload(missing, { store, before }, deltas);
+  const mayUseDeltas = deltas && before?.hasLayers && missing.length > 0;
+  const installed = mayUseDeltas ? await imageAt(store, before.chain).catch(() => undefined) : undefined;
+  const download = await planDownload(missing, { store, installed: installed?.manifest }, deltas);
   if (download.routes.length > 0)
     await reserve?.([...after.blobs, ...download.routes.map(({ delta }) => delta.digest)]);
   const damaged = await store.lacking(smallBlobs.filter(({ digest }) => before?.blobs.includes(digest)));

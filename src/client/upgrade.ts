@@ -1,3 +1,4 @@
+import { attachedOffers, type DeltaSource } from '../delta/download.ts';
 import { type Context, step, warn } from '../io/context.ts';
 import { messageOf, toSandsealError, unavailable } from '../io/errors.ts';
 import { resolveManifest } from '../oci/image.ts';
@@ -6,7 +7,6 @@ import { hostPlatform } from '../oci/platform.ts';
 import { formatReference } from '../oci/reference.ts';
 import type { ImageOptions } from '../trust/config/options.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
-import { attachedOffers, type DeltaSource } from './deltas.ts';
 import { install } from './install.ts';
 import { planInstall } from './plan.ts';
 import { verifyForPlatform } from './release-image.ts';

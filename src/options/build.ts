@@ -1,6 +1,7 @@
 import type { BuildOptions } from '../build/build.ts';
 import type { BuildAllOptions } from '../build/build-all.ts';
-import { flag, required, type Shape, text, texts } from '../io/options.ts';
+import type { DeltaOptions } from '../delta/attach.ts';
+import { filledTexts, flag, required, type Shape, text, texts } from '../io/options.ts';
 import { functionOptions } from './context.ts';
 
 const build: Shape<BuildAllOptions> = {
@@ -15,3 +16,5 @@ const build: Shape<BuildAllOptions> = {
 export const buildImage = functionOptions<BuildOptions>({ ...build, lock: text });
 
 export const buildAllImages = functionOptions(build);
+
+export const attachDeltas = functionOptions<DeltaOptions>({ reference: required(text), from: required(filledTexts) });

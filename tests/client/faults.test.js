@@ -1,4 +1,4 @@
-import { testFaults } from './fault-suite.js';
+import { testFaults } from '../support/upgrade-faults.js';
 import { noise } from './releases.js';
 
 const layers = [{ base: noise('base', 200_000) }, { a: noise('a', 600_000) }, { b: 'b' }];

@@ -9,13 +9,13 @@ import { copyImage, upgradeImage } from '../../src/index.ts';
 import { streamFile } from '../../src/io/files.ts';
 import { findProgram } from '../../src/io/subprocess.ts';
 import { FolderStore } from '../../src/oci/folder-store.ts';
-import { testFaults } from '../client/fault-suite.js';
 import { newClient, newPublisher } from '../client/releases.js';
 import { filesOf, offersOf, packedRelease, UPDATE_BY_DELTAS } from '../delta/releases.js';
 import { runOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { tarOf } from '../support/images.js';
 import { peer, startRegistry } from '../support/peers.js';
+import { testFaults } from '../support/upgrade-faults.js';
 
 const publisher = newPublisher();
 const { repository, trust } = publisher;

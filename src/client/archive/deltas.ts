@@ -1,10 +1,10 @@
 // The deltas of an archive: those that the release has, and new ones for the other layers.
 import { withWorkshop } from '../../delta/attach.ts';
 import { foreignLayersWarning, layersNotIn, type MadeDelta, type StoredImage } from '../../delta/between.ts';
+import { attachedOffers } from '../../delta/download.ts';
 import { type Context, warn } from '../../io/context.ts';
 import { mapParallel } from '../../io/parallel.ts';
 import type { ReadableStore } from '../../oci/store.ts';
-import { attachedOffers } from '../deltas.ts';
 
 /** Reading the local store costs no download. */
 async function preferLocal(image: StoredImage, other: StoredImage, local: ReadableStore): Promise<StoredImage> {

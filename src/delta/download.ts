@@ -1,17 +1,19 @@
 // Takes the cheapest way to each missing layer: a delta against the installed release, or the whole layer.
-import type { Offer } from '../delta/offers.ts';
-import type { FailedRoute, Route } from '../delta/receive.ts';
+
 import { type Context, debug } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { messageOf } from '../io/errors.ts';
 import { statIfExists } from '../io/files.ts';
 import { partialPath } from '../io/verified-file.ts';
 import { copyBlobs } from '../oci/copy.ts';
+import type { FolderStore } from '../oci/folder-store.ts';
 import type { Descriptor, ImageManifest, Manifest } from '../oci/manifest.ts';
 import type { ReadableStore } from '../oci/store.ts';
-import type { LocalStore } from './local-store.ts';
-import { imageAt } from './release-image.ts';
-import type { State } from './state.ts';
+import type { Offer } from './offers.ts';
+import type { FailedRoute, Route } from './receive.ts';
+
+/** The client's store. */
+type LocalStore = FolderStore & { lacking(blobs: Descriptor[]): Promise<Descriptor[]> };
 
 export interface DeltaSource {
   /** The deltas that may suit a client that has the manifest `installed`. */
@@ -46,7 +48,7 @@ export async function attachedOffers(
   context: Context,
 ): Promise<Offer[]> {
   try {
-    const { findOffers } = await import('../delta/offers.ts');
+    const { findOffers } = await import('./offers.ts');
     return [...(await findOffers(source, image, installed)).values()].flat();
   } catch (error) {
     context.signal?.throwIfAborted();
@@ -67,13 +69,12 @@ async function cheapestRoute(layer: Descriptor, offers: Offer[], held: Descripto
   return best;
 }
 
+/** `installed` is the image whose layers the store holds, if any. */
 export async function planDownload(
   missing: Descriptor[],
-  { store, before }: { store: LocalStore; before: State | undefined },
+  { store, installed }: { store: LocalStore; installed: Manifest<ImageManifest> | undefined },
   deltas: DeltaSource | undefined,
 ): Promise<Download> {
-  const isWanted = deltas && before?.hasLayers && missing.length > 0;
-  const installed = isWanted ? (await imageAt(store, before.chain).catch(() => undefined))?.manifest : undefined;
   const offers = (installed && (await deltas?.offers(installed.digest))) ?? [];
   const download: Download = { routes: [], whole: [], bytes: 0 };
   for (const blob of missing) {
@@ -94,7 +95,7 @@ export async function fetchDownload(
   await copyBlobs(source, store, download.whole, context);
   if (download.routes.length === 0) return download.bytes;
   // Loaded late, so that an upgrade without deltas does not pay for zstd and the packer.
-  const { followRoutes } = await import('../delta/receive.ts');
+  const { followRoutes } = await import('./receive.ts');
   const failed = await followRoutes(download.routes, source, store, context);
   for (const one of failed) deltas?.onFailure(one);
   const layers = failed.map(({ layer }) => layer);

@@ -4,12 +4,12 @@ import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { copyImage, imageStatus, loadArchive, prepareArchive, upgradeImage, verifyLocal } from '../../src/index.ts';
 import { mapParallel } from '../../src/io/parallel.ts';
-import { sandseal } from '../support/cli.js';
-import { tempDir } from '../support/files.js';
-import { fuzzOptions } from '../support/fuzz.js';
-import { mockRegistry } from '../support/mock-registry.js';
-import { sendBytes } from '../support/server.js';
-import { newClient, newPublisher, noise } from './releases.js';
+import { newClient, newPublisher, noise } from '../client/releases.js';
+import { sandseal } from './cli.js';
+import { tempDir } from './files.js';
+import { fuzzOptions } from './fuzz.js';
+import { mockRegistry } from './mock-registry.js';
+import { sendBytes } from './server.js';
 
 /** A number below `limit` that depends only on the seed and the label. */
 const draw = (label, limit) => noise(`${fuzzOptions().seed} ${label}`, 4).readUInt32BE() % limit;
@@ -33,7 +33,7 @@ export function testFaults(total, { releaseOld, releaseNext, archiveOptions }) {
   }
 
   function runWith(fault, args, { home }) {
-    const NODE_OPTIONS = `--import=${new URL('fault.js', import.meta.url)}`;
+    const NODE_OPTIONS = `--import=${new URL('../client/fault.js', import.meta.url)}`;
     return sandseal(['image', ...args, ...flags], { env: { SANDSEAL_HOME: home, NODE_OPTIONS, FAULT: fault } });
   }
 
