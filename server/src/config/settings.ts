@@ -22,7 +22,7 @@ export const ADJUSTABLE = {
     v.string(PROXY_PROBLEM),
     v.check((text) => text === '' || v.is(urlWith('http', 'https', 'socks5', 'socks5h'), text), PROXY_PROBLEM),
   ),
-  Admins: listOf(Text),
+  Admins: listOf(v.pipe(Text, v.regex(/^\P{Cc}*$/u, 'must have no control characters'))),
 };
 
 export type Settings = v.InferOutput<v.ObjectSchema<typeof ADJUSTABLE, undefined>>;

@@ -83,6 +83,12 @@ function lingerThenClose({ raw }: FastifyRequest): void {
   setTimeout(() => raw.complete || raw.socket.destroy(), LINGER_MS).unref();
 }
 
+/** Many clients send one Content-Type with every request, and Fastify would then insist on a body of that type. */
+function ignoreTypeOfNoBody({ headers, routeOptions }: FastifyRequest): void {
+  const hasBody = 'transfer-encoding' in headers || Number(headers['content-length']) > 0;
+  if (!hasBody && routeOptions.url !== '/jobs') delete headers['content-type'];
+}
+
 function record({ metrics, log }: Web, { method, routeOptions }: FastifyRequest, reply: FastifyReply): void {
   // The route's pattern stands for the URL, which holds ids.
   const labels = { method, route: routeOptions.url ?? 'unknown', status: reply.statusCode };
@@ -102,6 +108,7 @@ export async function createApp(service: Service, monitored: Monitored): Promise
   const [uploads, downloads] = [new Uploads(app, service), new Downloads(service)];
   const web: Web = { ...service, site, provider, visitors, uploads, downloads, monitored };
   addChecks(app, web);
+  app.addHook('onRequest', async (request) => ignoreTypeOfNoBody(request));
   app.addHook('onSend', async (_request, reply) => {
     // Clients of both APIs compare this header with exactly this value.
     if (String(reply.getHeader('content-type')).startsWith('application/json')) reply.type('application/json');

@@ -44,6 +44,11 @@ export class JobFiles {
     return decrypt(key, name, this.#store.read(id, name));
   }
 
+  /** Removes what this attempt and earlier ones wrote, but for the original. Half a result may be what fills the disk. */
+  discardAttempts({ id, attempt, details }: Job): Promise<void> {
+    return this.#store.remove(id, (name) => name === details.source || Number.parseInt(name, 10) > attempt);
+  }
+
   async writeReport(job: Job, report: Report): Promise<void> {
     const name = fileOf(job, 'report');
     await this.#store.write(job.id, name, [await encryptJson(job.key, name, report)]);

@@ -5,8 +5,7 @@ import { errorFields } from '../observe/log.ts';
 import { type Attempt, perform } from './perform.ts';
 import type { Outcome } from './sandboxes.ts';
 
-const OUTAGE_DELAY_SECONDS = 10;
-const MAX_DELAY_SECONDS = 60;
+const MAX_DELAY_SECONDS = 300;
 const MAX_LOG_LINES = 200;
 
 type Setting = Omit<Attempt, 'madeProgress'>;
@@ -45,13 +44,15 @@ async function endingOf(setting: Setting): Promise<Ending> {
   const { tries } = service.config.limits;
   if (job.tries > tries) return failedWith({ code: 'WORKER_LOST', message: `its worker was lost ${tries} times` });
   try {
+    if (job.attempt > 1) await service.files.discardAttempts(job);
     return await withinTimeLimits(setting);
   } catch (error) {
+    await service.files.discardAttempts(job).catch(() => {});
     if (signal.aborted) return { ok: 'later', delaySeconds: 0, counts: false };
     service.log.warn({ job: shortId(job), ...errorFields(error) }, 'an attempt failed');
-    if (causeOfType(error, Outage)) return { ok: 'later', delaySeconds: OUTAGE_DELAY_SECONDS, counts: false };
-    if (job.tries < tries)
-      return { ok: 'later', delaySeconds: Math.min(2 ** job.tries, MAX_DELAY_SECONDS), counts: true };
+    const counts = !causeOfType(error, Outage);
+    const delaySeconds = Math.min(2 ** job.attempt, MAX_DELAY_SECONDS);
+    if (!counts || job.tries < tries) return { ok: 'later', delaySeconds, counts };
     return failedWith({
       code: 'SERVER_FAULT',
       message: `the server failed ${tries} times (${codeOf(error) ?? 'INTERNAL'})`,

@@ -1,5 +1,5 @@
 // The work of one attempt: fetch the link if there is one, run the sandbox, and store what comes out.
-import { limited } from '../bytes.ts';
+import { limited, MEGABYTE } from '../bytes.ts';
 import { MAX_SECONDS } from '../config/settings.ts';
 import { Refusal } from '../errors.ts';
 import { download } from '../fetch/download.ts';
@@ -40,7 +40,7 @@ async function fetchSource(url: string, attempt: Attempt): Promise<void> {
   const { ProxyURL } = await service.settings.get();
   const proxy = ProxyURL ? new URL(ProxyURL) : undefined;
   const { fileName, size = 0, bytes } = await download(url, { guard: service.urlGuard, proxy, signal });
-  const { maxSizeMB } = job.options;
+  const maxSizeMB = Math.min(job.options.maxSizeMB || Infinity, Math.ceil(MAX_DOCUMENT_BYTES / MEGABYTE));
   if (size > maxBytes(maxSizeMB)) throw tooLarge(maxSizeMB);
   const source = fileOf(job, 'download');
   const bounded = limited(watched(bytes, attempt), maxBytes(maxSizeMB), () => tooLarge(maxSizeMB));
@@ -76,7 +76,12 @@ async function sanitize(work: Work, attempt: Attempt): Promise<Outcome> {
     saved = performance.now();
     await service.jobs.save(job);
   }
-  const outcome = await sandboxes.sanitize({ ...work, ocrLang, onPage });
+  const outcome = await sandboxes.sanitize({
+    ...work,
+    ocrLang,
+    onPage,
+    pageSeconds: job.options.timeoutSec || work.seconds,
+  });
   if (outcome.ok && !ocrLang && lang !== 'none' && lang !== 'auto') outcome.warnings.push(NO_OCR);
   return outcome;
 }

@@ -20,6 +20,8 @@ export interface Page {
 
 export interface SanitizeWork extends Work {
   ocrLang: string | undefined;
+  /** Like `seconds`, for one page. */
+  pageSeconds: number;
   onPage(page: Page): Promise<void>;
 }
 

@@ -86,11 +86,11 @@ export class VerifiedSandboxes implements Sandboxes {
     if (failures.length > 0) throw failures.find(({ kind }) => kind === 'refused') ?? failures[0];
   }
 
-  async sanitize({ seconds, ...work }: SanitizeWork): Promise<Outcome> {
+  async sanitize({ seconds: timeout, pageSeconds: pageTimeout, ...work }: SanitizeWork): Promise<Outcome> {
     const converter = this.#converter;
     if (!converter) throw new Error(`this worker has no [image.${IMAGES.sanitize}] table`);
     const previews = { width: PREVIEW_WIDTH, pages: this.#config['preview-pages'] };
-    const result = await converter.convert({ ...work, previews, shrink: true, timeout: seconds, pageTimeout: seconds });
+    const result = await converter.convert({ ...work, previews, shrink: true, timeout, pageTimeout });
     if (!result.ok) return failedWith(result.error);
     return {
       ok: true,

@@ -64,7 +64,7 @@ describe.skipIf(!peer('podman') || !postgresPrograms())('sandseal-server', () =>
   function begin(args, moreConfig = '') {
     writeFileSync(at('sandseal.toml'), CONFIG + moreConfig);
     const process = launch([...args, '--config', at('sandseal.toml')], { env: podman.env });
-    onTestFinished(() => process.stop('SIGKILL'));
+    onTestFinished(() => process.stop());
     return process;
   }
   const onPostgres = (data = at('data')) => ['--data', data, '--database', postgres.url];

@@ -84,7 +84,7 @@ export default (start) => {
 
   test('a session lists its jobs, and takes them with it, finished or not', async () => {
     const server = await start();
-    const made = await server.send('POST', '/api/v1/sessions');
+    const made = await server.send('POST', '/api/v1/sessions', { type: 'application/json' });
     const at = `/api/v1/sessions/${made.json.id}`;
     expect(made).toMatchObject({
       status: 201,

@@ -46,7 +46,10 @@ export default (start) => {
     const at = `/jobs/${(await server.rinsed(server.rinse('kept', '?cleanupgotten=False'))).uuid}`;
     await server.get(`${at}/rinsed`);
     await server.get(`${at}/rinsed`);
-    expect(await server.send('DELETE', at)).toMatchObject({ status: 200, json: { downloads: 2 } });
+    expect(await server.send('DELETE', at, { type: 'application/json' })).toMatchObject({
+      status: 200,
+      json: { downloads: 2 },
+    });
     expect((await server.send('DELETE', at)).status).toBe(404);
     expect(server.stored()).toEqual([]);
   });

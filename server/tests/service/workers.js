@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { SandsealError } from 'sandseal';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { MIGRATIONS, migrate } from '../../src/database/migrations.ts';
@@ -101,6 +102,7 @@ export default (start) => {
     const unlucky = await server.rinse('x');
     await until(() => server.logged.join().includes('requeued'));
     await server.stop();
+    expect(server.stored().map((path) => basename(path))).toEqual(['upload', 'upload']);
     for (const { json } of [held, unlucky])
       expect(await jobs.find(json.uuid)).toMatchObject({ state: 'queued', tries: 0 });
     const again = await start({ data: server.service.config.data, limits: { tries: 1 } }, { keepData: true });

@@ -51,7 +51,7 @@ test.skipIf(!peer('podman') || !peer('weed') || !postgresPrograms())(
     const begin = (role) => launch([...role, ...flags], { env: { ...images.env, ...s3.env } });
     const processes = roles.map(begin);
     onTestFinished(async () => {
-      await Promise.all(processes.map(({ stop }) => stop('SIGKILL')));
+      await Promise.all(processes.map(({ stop }) => stop()));
       await Promise.all([database.close().then(postgres.stop), s3.stop(), images.stop()]);
     });
     const client = clientOf(`http://127.0.0.1:${port}`);
