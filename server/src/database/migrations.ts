@@ -60,9 +60,13 @@ const MIGRATION_LOCK = 0x5a4d5ea1;
 /** Brings the schema up to date in one transaction. Any number of processes may do this at once. */
 export function migrate(database: Database, migrations = MIGRATIONS): Promise<void> {
   return database.transaction(async (sql) => {
-    await sql.query(`select pg_advisory_xact_lock(${MIGRATION_LOCK});
-      create schema if not exists sandseal;
-      create table if not exists sandseal.migrations (version integer primary key, applied timestamptz default now())`);
+    await sql.query(`select pg_advisory_xact_lock(${MIGRATION_LOCK})`);
+    // IF NOT EXISTS would ask the connection's cache, which may be from before the wait for the lock.
+    const found = await sql.query(`select from pg_tables where schemaname = 'sandseal' and tablename = 'migrations'`);
+    if (found.length === 0) {
+      await sql.query(`create schema if not exists sandseal;
+        create table sandseal.migrations (version integer primary key, applied timestamptz default now())`);
+    }
     const applied = (await sql.query('select from sandseal.migrations')).length;
     if (applied > migrations.length) {
       const problem = `the database has schema version ${applied}, and this server knows only ${migrations.length}`;

@@ -1,11 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { peer } from '../../../tests/support/peers.js';
+import { loadConfig } from '../../src/config/server-config.ts';
 import { connectPostgres } from '../../src/database/postgres.ts';
+import { createLog } from '../../src/observe/log.ts';
+import { openService } from '../../src/service.ts';
 import { describeService } from '../service/all.js';
 import { beginUpload, until } from '../support/client.js';
 import { postgresPrograms, startPostgres, startS3 } from '../support/peers.js';
-import { serviceStarter } from '../support/service.js';
+import { configFolder, serviceStarter } from '../support/service.js';
 
 describe.skipIf(!postgresPrograms())('on PostgreSQL', () => {
   let postgres;
@@ -21,6 +24,19 @@ describe.skipIf(!postgresPrograms())('on PostgreSQL', () => {
     () => database,
     () => postgres.url,
   );
+
+  test('several processes can be the first to use a database', async () => {
+    await database.query('create database fresh');
+    const config = await loadConfig({ config: configFolder({}).config });
+    const openAndClose = async () => {
+      const own = connectPostgres(postgres.url.replace(/postgres$/, 'fresh'));
+      const service = await openService(config, own, createLog(config));
+      return service.jobs.countUnfinished().finally(() => service.close().then(own.close));
+    };
+    expect(await Promise.all(Array.from({ length: 6 }, openAndClose))).toEqual(
+      Array(6).fill({ queued: 0, running: 0 }),
+    );
+  });
 
   test('a crash of the database refuses new work, and loses none that was acknowledged', async () => {
     const server = await start({ MaxConcurrent: 1, limits: { 'lease-seconds': 10 } });
