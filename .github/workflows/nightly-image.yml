@@ -24,6 +24,34 @@ env:
   REPOSITORY: ${{ inputs.repository }}
 
 jobs:
+  # It only reports, so it fails nothing: the nightly that brings a fix must still be built.
+  audit:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    permissions:
+      contents: read
+      packages: read
+    steps:
+      - uses: actions/checkout@de0fac2e4500dabe0009e67214ff5f5447ce83dd # v6.0.2
+        with:
+          persist-credentials: false
+      - uses: ./.github/actions/setup
+        with:
+          login: ${{ inputs.repository }}
+          password: ${{ github.token }}
+      - name: Say whether a release is due
+        run: |
+          flags=(--markdown)
+          if [[ -f $SOURCE/audit.toml ]]; then flags+=(--ignore "$SOURCE/audit.toml"); fi
+          status=0
+          sandseal audit "$REPOSITORY:latest" "${flags[@]}" >>"$GITHUB_STEP_SUMMARY" || status=$?
+          if ((status == 1)); then
+            echo "::warning::A release of $REPOSITORY is due. The summary lists the fixes."
+          elif ((status > 1)); then
+            echo "::warning::Could not audit $REPOSITORY:latest."
+            echo "## Could not audit $REPOSITORY:latest. The job's log says why." >>"$GITHUB_STEP_SUMMARY"
+          fi
+
   build:
     runs-on: ubuntu-24.04
     timeout-minutes: 120

@@ -1,17 +1,16 @@
 // `sandseal audit`: which known flaws an image has, and whether a new lock would fix any.
 import { pinnedDate } from '../debian/dates.ts';
-import type { SignedSuite } from '../debian/release-at.ts';
+import { doubtAbout, type SignedSuite, type SuiteState } from '../debian/release-at.ts';
 import { type ArchiveOptions, catalogOf } from '../debian/suites.ts';
 import { type Context, warn } from '../io/context.ts';
 import { SandsealError, unavailable } from '../io/errors.ts';
-import { compareText } from '../io/text.ts';
-import { type Component, Components, isBehind } from './components.ts';
+import { Components } from './components.ts';
 import { currentSuites } from './current-suites.ts';
-import { type FeedAnswer, type FeedOptions, isOutOfReach, loadFeed } from './feed-source.ts';
-import { findingsInChangelogs, findingsInFeed, inOrder, isWaiting, sourcePartOf } from './findings.ts';
+import { type FeedOptions, isOutOfReach, loadFeed } from './feed-source.ts';
+import { byChangelogs, byFeed, inOrder, isWaiting } from './findings.ts';
 import { IgnoreList } from './ignore-list.ts';
 import { codenameIn, refuseIfPastItsEnd, securitySuiteOf } from './releases.ts';
-import type { AuditFinding, AuditResult } from './result.ts';
+import type { AuditResult } from './result.ts';
 import { debianSuitesOf, readSubject, type Subject } from './subject.ts';
 
 export interface AuditOptions extends ArchiveOptions, FeedOptions {
@@ -33,16 +32,8 @@ async function componentsOf(subject: Subject, suites: SignedSuite[], options: Au
   throw unavailable('NOT_DEBIAN', `no package of ${subject.name} belongs to Debian ${subject.release}`);
 }
 
-/** Security updates that no finding accounts for. */
-function unexplained(components: Component[], findings: AuditFinding[]): Component[] {
-  const explained = new Set(
-    findings.filter((one) => one.status === 'fixable' && !one.static).map(({ source }) => source),
-  );
-  return components.filter((one) => one.isSecurityUpdate && isBehind(one) && !explained.has(one.source));
-}
-
 /** A clean result must rest on complete knowledge. One with fixes waiting is true as far as it goes. */
-function refuseIfInDoubt({ failure }: FeedAnswer, gaps: string[]): void {
+function refuseIfInDoubt(failure: SandsealError | undefined, gaps: string[]): void {
   if (failure && !isOutOfReach(failure)) {
     throw unavailable('BAD_FEED', `the changelogs name no fix, but the feed failed: ${failure.message}`, {
       cause: failure,
@@ -55,14 +46,21 @@ function refuseIfInDoubt({ failure }: FeedAnswer, gaps: string[]): void {
   });
 }
 
+function notesOnSuites({ lock, release }: Subject, suites: SuiteState[]): string[] {
+  const security = securitySuiteOf(release);
+  const lacksSecurity = lock && security && !debianSuitesOf(lock).includes(security);
+  const advice = `The spec does not name ${security}. Add it to its suites, or a new lock lacks its fixes.`;
+  return [lacksSecurity && advice, doubtAbout(suites)].filter((note) => typeof note === 'string');
+}
+
 async function audit(options: AuditOptions, context: Context): Promise<AuditResult> {
   const date = pinnedDate(undefined);
   const subject = await readSubject(options.target, options.platforms, context);
   const ignoreList = await IgnoreList.read(options.ignore, subject.dir, date);
   refuseIfPastItsEnd(subject.release, date);
-  const answer = await loadFeed(options, context);
-  const { feed, failure } = answer;
+  const { feed, failure } = await loadFeed(options, context);
   const suites = await currentSuites(subject, { ...options, date }, context);
+  // An alias such as `oldstable` has a codename only now.
   const release = codenameIn(suites) ?? subject.release;
   refuseIfPastItsEnd(release, date);
   feed?.refuseUnlessItCovers(release);
@@ -70,49 +68,26 @@ async function audit(options: AuditOptions, context: Context): Promise<AuditResu
 
   if (failure) warn(context, `Going by changelogs, since the feed cannot be had: ${failure.message}`);
   const dates = suites.map(({ suite, release }) => ({ archive: suite.archive, suite: suite.name, date: release.date }));
-  const { findings: found, gaps } = feed
-    ? { findings: findingsInFeed(components, feed, release), gaps: [] }
-    : await findingsInChangelogs(components, { date, suites: dates, mirrors: options.mirrors }, context);
-  const findings = inOrder(found.map((finding) => ({ ...finding, ignored: ignoreList.match(finding) })));
-
-  // The tracker learns of a fix when it is released. So a feed that is newer than the security suite has the last word.
-  const security = dates.find(({ suite }) => suite === securitySuiteOf(subject.release));
-  const isFeedCurrent = feed !== undefined && (feed.date ?? date) >= (security?.date ?? '');
-  const withoutId = unexplained(components, findings);
-  const updates = isFeedCurrent
-    ? []
-    : withoutId.map((one) => ({ ...sourcePartOf(one), ignored: ignoreList.match(one) }));
+  const today = { date, suites: dates, mirrors: options.mirrors };
+  const found = feed ? byFeed(components, feed, release, today) : await byChangelogs(components, today, context);
+  const findings = inOrder(found.findings.map((finding) => ({ ...finding, ignored: ignoreList.match(finding) })));
+  const updates = found.updates.map((update) => ({ ...update, ignored: ignoreList.match(update) }));
   const fixesWaiting = findings.some(isWaiting) || updates.some(({ ignored }) => !ignored);
-  if (!fixesWaiting) refuseIfInDoubt(answer, gaps);
+  if (!fixesWaiting) refuseIfInDoubt(failure, found.gaps);
 
-  const lacksSecurity = subject.lock && security && !debianSuitesOf(subject.lock).includes(security.suite);
-  const notes = [
-    ...(lacksSecurity
-      ? [`The spec does not name ${security.suite}. Add it to its suites, or a new lock lacks its fixes.`]
-      : []),
-    ...(failure ? [`The feed could not be had: ${failure.message}`] : []),
-    ...(isFeedCurrent ? withoutId : []).map(
-      (one) => `${one.source} ${one.available} is in the security suite, but the feed names no fix in it.`,
-    ),
-    ...gaps,
-    ...ignoreList.notes(),
-  ];
-  const newestIndex = dates
-    .map((one) => one.date)
-    .sort(compareText)
-    .at(-1);
+  const aboutFeed = failure ? [`The feed could not be had: ${failure.message}`] : [];
   return {
     subject: subject.name,
     digest: subject.digest,
     release,
     date,
     suites: dates.map(({ suite, date }) => ({ suite, date })),
-    basis: feed ? { kind: 'feed', location: feed.name, date: feed.date } : { kind: 'changelogs', date: newestIndex },
+    basis: found.basis,
     fixesWaiting,
     findings,
     updates,
     notCovered,
-    notes,
+    notes: [...notesOnSuites(subject, suites), ...aboutFeed, ...found.notes, ...found.gaps, ...ignoreList.notes()],
   };
 }
 

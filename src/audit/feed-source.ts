@@ -23,7 +23,7 @@ export interface FeedOptions {
 }
 
 /** Without a feed, `failure` says why, unless none was wanted. */
-export interface FeedAnswer {
+interface FeedAnswer {
   feed?: Feed | undefined;
   failure?: SandsealError | undefined;
 }

@@ -1,4 +1,5 @@
 // The two ways from components to findings: the tracker's feed, and changelogs.
+import { SECURITY } from '../debian/apt-sources.ts';
 import type { PackageRequest } from '../debian/fetch.ts';
 import { compareVersions } from '../debian/version.ts';
 import { type Context, step } from '../io/context.ts';
@@ -7,69 +8,102 @@ import { compareText, countOf } from '../io/text.ts';
 import { newsSince, readChangelog } from './changelog.ts';
 import { type Component, isBehind } from './components.ts';
 import type { Feed, TrackedIssue } from './feed.ts';
-import type { AuditedSource, AuditFinding } from './result.ts';
+import type { AuditBasis, AuditedSource, AuditFinding } from './result.ts';
 
 const PARALLEL_CHANGELOGS = 4;
 
-export const sourcePartOf = ({ source, installed, available, packages, static: isStatic }: AuditedSource) => ({
-  source,
-  installed,
-  available,
-  packages: packages.toSorted(compareText),
-  static: isStatic,
-});
-
-/** `resolved` is said of the release, so it still affects an older version. "0" means that none ever was. */
-export const affects = ({ fixed }: TrackedIssue, version: string) =>
-  fixed === undefined || (fixed !== '0' && compareVersions(version, fixed) < 0);
-
-export function findingsInFeed(components: Component[], feed: Feed, release: string): AuditFinding[] {
-  return components.flatMap((component) => {
-    const { source, installed, available } = component;
-    const issues = feed.issuesOf(source, release).filter((issue) => affects(issue, installed));
-    return issues.map((issue) => {
-      const { id, fixed = null, urgency, nodsa, description } = issue;
-      const resolved = available !== null && !affects(issue, available) ? 'fixable' : 'pending';
-      const status = issue.status === 'resolved' ? resolved : issue.status;
-      return { id, ...sourcePartOf(component), fixed, status, urgency, nodsa, description };
-    });
-  });
-}
-
-export interface ChangelogFindings {
+/** What one of the two ways gives. */
+export interface Found {
+  basis: AuditBasis;
   findings: AuditFinding[];
-  /** What could not be read, as sentences. */
+  /** Security updates that no finding accounts for, and that count as fixes all the same. */
+  updates: AuditedSource[];
+  notes: string[];
+  /** What could not be read, as sentences. A fix may hide there. */
   gaps: string[];
 }
 
-export async function findingsInChangelogs(
-  components: Component[],
-  request: PackageRequest,
+const sourcePartOf = (one: AuditedSource): AuditedSource => ({
+  source: one.source,
+  installed: one.installed,
+  available: one.available,
+  packages: one.packages.toSorted(compareText),
+  static: one.static,
+});
+
+function unexplainedUpdates(components: Component[], findings: AuditFinding[]): AuditedSource[] {
+  const explained = new Set(findings.filter((one) => one.status === 'fixable' && !one.static).map((one) => one.source));
+  return components
+    .filter((one) => one.isSecurityUpdate && isBehind(one) && !explained.has(one.source))
+    .map(sourcePartOf);
+}
+
+/** `resolved` is said of the release, so it still affects an older version. "0" means that none ever was. */
+const affects = ({ fixed }: TrackedIssue, version: string) =>
+  fixed === undefined || (fixed !== '0' && compareVersions(version, fixed) < 0);
+
+function findingOf(issue: TrackedIssue, component: Component): AuditFinding {
+  const { id, fixed = null, urgency, nodsa, description } = issue;
+  const resolved = component.available !== null && !affects(issue, component.available) ? 'fixable' : 'pending';
+  const status = issue.status === 'resolved' ? resolved : issue.status;
+  return { id, ...sourcePartOf(component), fixed, status, urgency, nodsa, description };
+}
+
+/** `offered` has the suites that the available versions come from. */
+export function byFeed(components: Component[], feed: Feed, release: string, offered: PackageRequest): Found {
+  const findings = components.flatMap((component) => {
+    const issues = feed.issuesOf(component.source, release).filter((issue) => affects(issue, component.installed));
+    return issues.map((issue) => findingOf(issue, component));
+  });
+  const basis = { kind: 'feed', location: feed.name, date: feed.date } as const;
+  const updates = unexplainedUpdates(components, findings);
+  // The tracker learns of a fix when it is released. So a feed that is newer than the security suite has the last word.
+  const isOlder = offered.suites?.some(({ archive, date }) => archive === SECURITY && (feed.date ?? date) < date);
+  if (isOlder) return { basis, findings, updates, notes: [], gaps: [] };
+  const notes = updates.map(
+    (one) => `${one.source} ${one.available} is in the security suite, but the feed names no fix in it.`,
+  );
+  return { basis, findings, updates: [], notes, gaps: [] };
+}
+
+async function fromChangelog(
+  component: Component,
+  offered: PackageRequest,
   context: Context,
-): Promise<ChangelogFindings> {
+): Promise<Pick<Found, 'findings' | 'gaps'>> {
+  const { source, installed } = component;
+  const available = component.available ?? installed;
+  const changelog = await readChangelog(component.builds(), offered, context);
+  if (!changelog) return { findings: [], gaps: [`No package of ${source} ${available} has a changelog.`] };
+  const { fixes, isComplete } = newsSince(changelog, installed);
+  const findings = fixes.flatMap(({ id, version, description }): AuditFinding[] => {
+    const isLater = compareVersions(version, available) > 0;
+    // For linked-in code, the changelog may be of a later version than the one that was linked. In a source's own
+    // changelog, a later version is the one that its backport contains.
+    if (isLater && component.static) return [];
+    return [{ id, ...sourcePartOf(component), fixed: isLater ? available : version, status: 'fixable', description }];
+  });
+  const trimmed = `The changelog of ${source} ${available} does not reach back to ${installed}.`;
+  return { findings, gaps: isComplete ? [] : [trimmed] };
+}
+
+export async function byChangelogs(components: Component[], offered: PackageRequest, context: Context): Promise<Found> {
   const behind = components.filter(isBehind);
   if (behind.length > 0) step(context, `Reading the changelogs of ${countOf(behind.length, 'source package')}`);
-  const results = await mapParallel(behind, PARALLEL_CHANGELOGS, async (component): Promise<ChangelogFindings> => {
-    const { source, installed } = component;
-    const available = component.available ?? installed;
-    const changelog = await readChangelog(component.builds(), request, context);
-    if (!changelog) return { findings: [], gaps: [`No package of ${source} ${available} has a changelog.`] };
-    const { fixes, isComplete } = newsSince(changelog, installed);
-    const findings = fixes.flatMap(({ id, version, description }): AuditFinding[] => {
-      const isLater = compareVersions(version, available) > 0;
-      // For linked-in code, the changelog may be of a later version than the one that was linked. In a source's own
-      // changelog, a later version is the one that its backport contains.
-      if (isLater && component.static) return [];
-      return [{ id, ...sourcePartOf(component), fixed: isLater ? available : version, status: 'fixable', description }];
-    });
-    const trimmed = `The changelog of ${source} ${available} does not reach back to ${installed}.`;
-    return { findings, gaps: isComplete ? [] : [trimmed] };
-  });
-  return { findings: results.flatMap(({ findings }) => findings), gaps: results.flatMap(({ gaps }) => gaps) };
+  const results = await mapParallel(behind, PARALLEL_CHANGELOGS, (one) => fromChangelog(one, offered, context));
+  const findings = results.flatMap((result) => result.findings);
+  const dates = (offered.suites ?? []).map(({ date }) => date).sort(compareText);
+  return {
+    basis: { kind: 'changelogs', date: dates.at(-1) },
+    findings,
+    updates: unexplainedUpdates(components, findings),
+    notes: [],
+    gaps: results.flatMap(({ gaps }) => gaps),
+  };
 }
 
 /** Numbers count by their value, so that CVE-2025-9999 comes before CVE-2025-10000. */
-export const compareIds = (a: string, b: string) => compareVersions(`0${a}`, `0${b}`) || compareText(a, b);
+const compareIds = (a: string, b: string) => compareVersions(`0${a}`, `0${b}`) || compareText(a, b);
 
 export const isWaiting = ({ status, ignored }: AuditFinding) => status === 'fixable' && !ignored;
 

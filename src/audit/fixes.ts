@@ -8,9 +8,9 @@ import { messageOf } from '../io/errors.ts';
 import { compareText } from '../io/text.ts';
 import type { Component } from './components.ts';
 import { type FeedOptions, loadFeed } from './feed-source.ts';
-import { findingsInChangelogs, findingsInFeed, inOrder } from './findings.ts';
+import { byChangelogs, byFeed, type Found, inOrder } from './findings.ts';
 import { releaseOfSuite } from './releases.ts';
-import type { AuditBasis, AuditFinding } from './result.ts';
+import type { AuditBasis } from './result.ts';
 import { debianSuitesOf } from './subject.ts';
 
 export interface Fix {
@@ -49,12 +49,13 @@ function changedSources(before: ImageLock, after: ImageLock): Component[] {
   });
 }
 
-const fixesAmong = (findings: AuditFinding[]): Fix[] =>
-  inOrder(findings.filter(({ status }) => status === 'fixable')).map(
-    ({ id, source, installed, available, description }) => {
-      return { id, source, from: installed, to: available ?? installed, description };
-    },
-  );
+function listOf({ basis, findings, gaps }: Found, notes: string[]): FixList {
+  const fixed = inOrder(findings.filter(({ status }) => status === 'fixable'));
+  const fixes = fixed.map(({ id, source, installed, available, description }) => {
+    return { id, source, from: installed, to: available ?? installed, description };
+  });
+  return { basis, fixes, notes: [...notes, ...gaps] };
+}
 
 /** Never fails for want of the feed or of a changelog. `notes` then says what is missing. */
 export async function fixesBetween(
@@ -64,6 +65,7 @@ export async function fixesBetween(
   context: Context,
 ): Promise<FixList> {
   const sources = changedSources(before, after);
+  const offered = { date: after.date, suites: after.suites, mirrors: options.mirrors };
   const notes: string[] = [];
   const doWithout = (what: string, error: unknown) => {
     context.signal?.throwIfAborted();
@@ -76,19 +78,15 @@ export async function fixesBetween(
     if (feed) {
       const release = releaseOfSuite(debianSuitesOf(after)[0] ?? '');
       feed.refuseUnlessItCovers(release);
-      const basis = { kind: 'feed', location: feed.name, date: feed.date } as const;
-      return { basis, fixes: fixesAmong(findingsInFeed(sources, feed, release)), notes };
+      return listOf(byFeed(sources, feed, release, offered), notes);
     }
   } catch (error) {
     doWithout('The feed', error);
   }
-  const basis = { kind: 'changelogs', date: after.date } as const;
   try {
-    const request = { date: after.date, suites: after.suites, mirrors: options.mirrors };
-    const { findings, gaps } = await findingsInChangelogs(sources, request, context);
-    return { basis, fixes: fixesAmong(findings), notes: [...notes, ...gaps] };
+    return listOf(await byChangelogs(sources, offered, context), notes);
   } catch (error) {
     doWithout('The changelogs', error);
-    return { basis, fixes: [], notes };
+    return { basis: { kind: 'changelogs' }, fixes: [], notes };
   }
 }

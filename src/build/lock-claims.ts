@@ -3,8 +3,8 @@
 import type { Catalog } from '../debian/catalog.ts';
 import { addHours } from '../debian/dates.ts';
 import { fitsDate, type Release } from '../debian/release.ts';
-import type { SignedSuite, SuiteState } from '../debian/release-at.ts';
-import type { Context } from '../io/context.ts';
+import { doubtAbout, type SignedSuite, type SuiteState } from '../debian/release-at.ts';
+import { type Context, warn } from '../io/context.ts';
 import { refused, type SandsealError, unavailable } from '../io/errors.ts';
 import { type LockChange, lockChanges } from './lock-changes.ts';
 import { type Derivation, lockFrom, readSuites } from './lock-derive.ts';
@@ -152,6 +152,8 @@ export async function deriveClaimedLock(
 ): Promise<ImageLock> {
   const { date } = options;
   const states = await readSuites(source, options, context);
+  const unasked = doubtAbout(states);
+  if (unasked) warn(context, unasked);
   const { derived, findings } = await compare(source, states, claims, options, context);
 
   async function verdictOn(claim: LockClaim, found: Finding[]): Promise<SandsealError> {

@@ -6,7 +6,7 @@ import { readKeyring } from '../debian/keyring.ts';
 import { isArchivePath } from '../debian/names.ts';
 import type { BinaryPackage } from '../debian/package-index.ts';
 import { isFlat, type Suite } from '../debian/release.ts';
-import type { SignedSuite, SuiteState } from '../debian/release-at.ts';
+import { doubtAbout, type SignedSuite, type SuiteState } from '../debian/release-at.ts';
 import { resolvePackages } from '../debian/resolve.ts';
 import { findSources } from '../debian/sources.ts';
 import { type ArchiveOptions, catalogOf, debianSuites, suitesAt } from '../debian/suites.ts';
@@ -129,5 +129,8 @@ export async function lockFrom(
 }
 
 export async function deriveLock(source: ImageSource, options: Derivation, context: Context): Promise<ImageLock> {
-  return lockFrom(source, await readSuites(source, options, context), options, context);
+  const states = await readSuites(source, options, context);
+  const doubt = doubtAbout(states);
+  if (doubt) warn(context, `${doubt} If a newer release has other packages, \`reproduce\` will refuse this lock.`);
+  return lockFrom(source, states, options, context);
 }

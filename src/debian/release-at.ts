@@ -125,14 +125,10 @@ export async function suiteAt(suite: Suite, date: string, context: Context): Pro
   return { suite, release, known, imported: search.atDate, unconfirmed: search.failure };
 }
 
-/** One warning for all suites, as one outage meets them all. */
-export function warnIfUnconfirmed(states: SuiteState[], context: Context): void {
+/** Says which suites rest on a mirror's word alone, if any. It is one sentence for all, as one outage meets them all. */
+export function doubtAbout(states: SuiteState[]): string | undefined {
   const unconfirmed = states.filter((state) => state.unconfirmed && state.unconfirmed.code !== 'OFFLINE');
   const reason = unconfirmed[0]?.unconfirmed?.message;
-  if (!reason) return;
   const releases = unconfirmed.map(({ suite, release }) => `${suite.name} of ${release.date}`).join(', ');
-  warn(
-    context,
-    `Cannot ask the snapshot service whether the mirror is behind (${reason}). Using ${releases}. If that is not the newest, \`reproduce\` will refuse a lock made from it.`,
-  );
+  return reason && `Cannot ask the snapshot service whether the mirror is behind (${reason}). Using ${releases}.`;
 }

@@ -7,7 +7,7 @@ import { Catalog } from './catalog.ts';
 import { debianArchitecture, readIndexes } from './indexes.ts';
 import { debianKeyring, type Keyring, readKeyring } from './keyring.ts';
 import type { Suite } from './release.ts';
-import { type SignedSuite, type SuiteState, suiteAt, warnIfUnconfirmed } from './release-at.ts';
+import { type SignedSuite, type SuiteState, suiteAt } from './release-at.ts';
 import { isOwnServiceNamed, SnapshotService } from './snapshot-service.ts';
 import { findSources, type SourceOptions } from './sources.ts';
 
@@ -53,9 +53,7 @@ export async function debianSuites(
 
 export async function suitesAt(suites: Suite[], date: string, context: Context): Promise<SuiteState[]> {
   step(context, `Verifying ${suites.map(({ name }) => name).join(', ')} as of ${date}`);
-  const states = await mapParallel(suites, PARALLEL_SUITES, (suite) => suiteAt(suite, date, context));
-  warnIfUnconfirmed(states, context);
-  return states;
+  return mapParallel(suites, PARALLEL_SUITES, (suite) => suiteAt(suite, date, context));
 }
 
 export async function catalogOf(suites: SignedSuite[], platform: string, context: Context): Promise<Catalog> {

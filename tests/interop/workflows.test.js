@@ -3,6 +3,7 @@ import { chmodSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { attestImage } from '../../src/trust/sign/attest.ts';
+import { packageOf } from '../audit/debian.js';
 import { readWorkflow, runWorkflow } from '../support/actions-runner.js';
 import { startAptArchive } from '../support/apt-archive.js';
 import { CLI, PROJECT, run, runOk, sandsealOk } from '../support/cli.js';
@@ -84,7 +85,7 @@ describe.skipIf(!['docker-registry', 'softhsm2-util', 'git', 'jq'].every(peer))(
     });
     // The stand-in archive has a key of its own, and no environment variable can add one.
     const bin = tempDir({
-      sandseal: `#!/bin/bash\ncase $1 in lock|reproduce|release) set -- "$@" --keyring '${archive.keyring}';; esac\nexec '${process.execPath}' '${CLI}' "$@"\n`,
+      sandseal: `#!/bin/bash\ncase $1 in lock|reproduce|release) set -- "$@" --keyring '${archive.keyring}';; audit) set -- "$@" --keyring '${archive.keyring}' --mirror '${archive.url}' --no-feed;; esac\nexec '${process.execPath}' '${CLI}' "$@"\n`,
     });
     chmodSync(join(bin, 'sandseal'), 0o755);
     env = { ...hsm.env, PATH: `${bin}:${process.env.PATH}`, SANDSEAL_SNAPSHOT_URL: archive.origin };
@@ -93,7 +94,7 @@ describe.skipIf(!['docker-registry', 'softhsm2-util', 'git', 'jq'].every(peer))(
   });
 
   test('the nightly pushes a dated tag with provenance, and not latest', async () => {
-    await runOn('nightly.yml', commit);
+    expect(await runOn('nightly.yml', commit)).toContain('Could not audit');
     const imageTags = (await tags()).filter((tag) => tag && !tag.startsWith('sha256-'));
     expect(imageTags).toEqual([expect.stringMatching(new RegExp(`^\\d{8}-1\\.2\\.3-g${commit.slice(0, 12)}$`))]);
   });
@@ -132,6 +133,26 @@ describe.skipIf(!['docker-registry', 'softhsm2-util', 'git', 'jq'].every(peer))(
     const client = { SANDSEAL_HOME: tempDir() };
     expect((await inOrigin(['image', 'upgrade', '--json'], client)).json.digest).toBe(digest);
     await inOrigin(['image', 'verify-local', '--offline'], client);
+  });
+
+  test("the nightly's summary says when a release is due", async () => {
+    const [step] = readWorkflow('nightly-image.yml').jobs.audit.steps.filter(({ run }) => run);
+    const summarise = async () => {
+      const summary = join(tempDir(), 'summary');
+      const job = { ...env, SOURCE: 'images/app', REPOSITORY: repository, GITHUB_STEP_SUMMARY: summary };
+      const { stdout } = await runOk('bash', ['-eo', 'pipefail', '-c', step.run], { cwd: origin, env: job });
+      return stdout + readFileSync(summary, 'utf8');
+    };
+    await archive.publish('trixie', [{ name: 'tool' }], { date: Date.now() });
+    await archive.publish('trixie-security', []);
+    expect(await summarise()).toMatch(/^## No release is due/);
+    await archive.publish('trixie-security', [
+      packageOf('tool', 'tool', [
+        ['1.1', 'CVE-2026-1234'],
+        ['1.0', ''],
+      ]),
+    ]);
+    expect(await summarise()).toMatch(/^::warning::.*\n## A release is due[\s\S]*CVE-2026-1234/);
   });
 
   test('a pull request that brings its own key fails the check', async () => {

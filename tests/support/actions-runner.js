@@ -21,10 +21,11 @@ function expand(values = {}, scope) {
 
 /**
  * `origin` is the git repository. `scope` holds `github`, `vars`, `secrets` and `matrix`, of which one entry is run.
- * `generator(inputs)` plays slsa-github-generator.
+ * `generator(inputs)` plays slsa-github-generator. Resolves with the jobs' summaries.
  */
 export async function runWorkflow(name, { origin, scope, env, generator }) {
   const artifacts = tempDir();
+  const GITHUB_STEP_SUMMARY = join(tempDir({ summary: '' }), 'summary');
   const { sha, ref, repository } = scope.github;
   const actions = {
     'actions/checkout': async ({ ref: commit = sha, path = '.' }, cwd) => {
@@ -43,7 +44,13 @@ export async function runWorkflow(name, { origin, scope, env, generator }) {
     for (const step of job.steps) {
       const GITHUB_OUTPUT = join(state, 'output');
       writeFileSync(GITHUB_OUTPUT, '');
-      const all = { ...env, ...machine, GITHUB_OUTPUT, ...expand({ ...workflow.env, ...step.env }, inner) };
+      const all = {
+        ...env,
+        ...machine,
+        GITHUB_OUTPUT,
+        GITHUB_STEP_SUMMARY,
+        ...expand({ ...workflow.env, ...step.env }, inner),
+      };
       if (step.uses) await actions[step.uses.split('@')[0]](expand(step.with, inner), cwd);
       else await runOk('bash', ['-eo', 'pipefail', '-c', step.run], { cwd, env: all });
       const lines = readFileSync(GITHUB_OUTPUT, 'utf8').split('\n');
@@ -64,4 +71,5 @@ export async function runWorkflow(name, { origin, scope, env, generator }) {
     }
   }
   await runJobs(readWorkflow(name));
+  return readFileSync(GITHUB_STEP_SUMMARY, 'utf8');
 }
