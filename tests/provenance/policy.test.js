@@ -199,6 +199,7 @@ test.each([
   ['a: {for k, _ in a {(k): 1}}', /inside itself/],
   ['a?: _, if a == _|_ {a: 1}', /constrains that same field/],
   ['a: {}, b?: [1] + [2]', /list\.Concat/],
+  ['a: {}, b?: {c: [1]}.c[0:]', /list\.Slice/],
   ['a: {}, b?: {[_]: 1, [...]}', /pattern to a list/],
 ])('%j is not evaluated', (policy, reason) => {
   expect(askOfPredicate(policy, { a: {} })).toEqual(unusable(reason));
@@ -208,6 +209,7 @@ test.each([
 test.each([
   ['#keys: string, b: [=~#keys]: 0', /pattern `\[=~#keys\]` would be ignored/],
   ['b: [=~#expected.ref]: 0', /`#expected.ref` is not one valid regular expression/],
+  ['#keys: "(?<newer>c)", b: [=~#keys]: 0', /not one valid regular expression/],
   ['#keys: {}, b: [#keys.absent]: 0', /is not one string/],
   ['#start: string, #keys: =~"^\\(#start)", b: [#keys]: 0', /would be ignored/],
   ['b: [strings.HasPrefix(#expected.ref)]: 0', /would be ignored/],

@@ -111,8 +111,9 @@ describe('Rekor v1', () => {
 
   test.each(['P-384', 'P-521'])('a key on %s has both formats logged', async (namedCurve) => {
     const { key, pub } = makeKey('ec', { namedCurve });
-    const { sign, verify } = await newImage();
+    const { sign, verify, warnings } = await newImage();
     await sign({ key });
+    expect(warnings).toEqual([expect.stringContaining('cosign 2 will refuse')]);
     expect(formatsOf(await verify({ keys: [pub] }))).toEqual(['classic', 'bundle']);
   });
 

@@ -32,7 +32,7 @@ interface Parts {
 
 export class SigningSession {
   readonly #parts: Parts;
-  #warned = false;
+  readonly #warnings = new Set<string>();
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -65,8 +65,11 @@ export class SigningSession {
   async #signPayload(payload: Buffer, isLogged: boolean): Promise<Attachment> {
     const { signer, witnesses, check } = this.#parts;
     const rekor = isLogged ? witnesses.rekor : undefined;
-    // podman and cosign 2 expect SHA-256 whatever the key, so only a log's demand changes it.
-    const signed = await this.#sign(payload, rekor?.hashFor(signer.publicKey.key, false) ?? 'sha256');
+    const hash = rekor?.hashFor(signer.publicKey.key, false) ?? 'sha256';
+    if (hash !== 'sha256') {
+      this.#warnOnce(`the log demands ${hash} of this key, so podman and cosign 2 will refuse the classic signature`);
+    }
+    const signed = await this.#sign(payload, hash);
     const logged = await rekor?.log(signed, signer);
     const proofs = { signer, logged, timestamp: await witnesses.stamp(signed.signature) };
     const own = { [CLASSIC_ANNOTATIONS.signature]: signed.signature.toString('base64') };
@@ -109,15 +112,19 @@ export class SigningSession {
 
   /** Whether the classic form gets a log entry. Refuses when it cannot, and no bundle would have one in its place. */
   #canLogClassic(unfitKey?: string): boolean {
-    const { witnesses, formats, context } = this.#parts;
+    const { witnesses, formats } = this.#parts;
     if (!witnesses.rekor) return false;
     const obstacle = witnesses.rekor.version === 2 ? 'from Rekor v2' : unfitKey && `for ${unfitKey}`;
     if (!obstacle) return true;
     const problem = `the classic format cannot hold a log entry ${obstacle}`;
     if (!formats.includes('bundle')) throw invalid('USAGE', problem, { hint: 'Drop --format, or pass --no-tlog.' });
-    if (!this.#warned) warn(context, `${problem}, so only the bundle is logged`);
-    this.#warned = true;
+    this.#warnOnce(`${problem}, so only the bundle is logged`);
     return false;
+  }
+
+  #warnOnce(message: string): void {
+    if (!this.#warnings.has(message)) warn(this.#parts.context, message);
+    this.#warnings.add(message);
   }
 }
 

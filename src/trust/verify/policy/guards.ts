@@ -12,6 +12,8 @@ import {
   withoutParentheses,
 } from './syntax.ts';
 
+/** The name under which a guard expects CUE's package `regexp`. */
+export const REGEXP_PACKAGE = 'sandsealRegexp';
 const STRING_TESTS = /\.(HasPrefix|HasSuffix|Contains)$/;
 
 export interface Guard {
@@ -23,7 +25,7 @@ export interface Guard {
 }
 
 const isString = (source: string) => `((${source}) + "") != _|_`;
-const isRegexp = (source: string) => `("" =~ (${source})) != _|_`;
+const isRegexp = (source: string) => `${REGEXP_PACKAGE}.Valid(${source}) != _|_`;
 const areStrings = (source: string) => `__len([for each in (${source}) if each + "" == each {0}]) != _|_`;
 /** The second alternative stands alone only if the first is an error. Comparing with _|_ would refuse `string` too. */
 const isNoError = (source: string) => `((${source}) | {sandsealFailed: 1}).sandsealFailed == _|_`;

@@ -135,6 +135,12 @@ const listArithmetic: Rule = (node) =>
   node.children.some((side) => isList(side)) &&
   `cosign's CUE has no arithmetic on lists, as in ${quote(node)}; use list.Concat or list.Repeat`;
 
+const sliceOfInlineStruct: Rule = (node) =>
+  node.kind === 'slice' &&
+  firstOf(node).kind === 'selector' &&
+  firstOf(firstOf(node)).kind === 'struct' &&
+  `cosign 3 crashes on ${quote(node)}; use list.Slice`;
+
 const patternOnList: Rule = (node) => {
   const isPatternField = (member: Node) => member.kind === 'field' && labelOf(member).kind === 'pattern';
   const hasBoth =
@@ -164,6 +170,7 @@ const RULES = [
   selfReference,
   circularCondition,
   listArithmetic,
+  sliceOfInlineStruct,
   patternOnList,
   changedFunction,
   strayField,

@@ -1,6 +1,6 @@
 // Rewrites a policy for a second evaluation. Each rewrite keeps the policy's meaning, and turns one way in which
 // CUE 0.4.3 silently drops a constraint into an error.
-import { guardsFor, homeOf } from './guards.ts';
+import { guardsFor, homeOf, REGEXP_PACKAGE } from './guards.ts';
 import { calleeOf, declarationsOf, pathOfName, placeOf } from './references.ts';
 import { allNodes, ancestorsOf, firstOf, lastOf, type Node, print, withoutParentheses } from './syntax.ts';
 
@@ -81,7 +81,11 @@ export function makeStrict(policy: Node): StrictPolicy {
     print(top, (node, own) => (mustBeData(node) ? asData(rewrite(node, own)) : rewrite(node, own)));
 
   const source = sourceOf(policy);
-  const imports = nodes.some(mustBeData) ? `import ${JSON_PACKAGE} "encoding/json"\n` : '';
+  // CUE refuses an import that is not used.
+  const imports = Object.entries({ [JSON_PACKAGE]: 'encoding/json', [REGEXP_PACKAGE]: 'regexp' })
+    .filter(([name]) => source.includes(`${name}.`))
+    .map(([name, path]) => `import ${name} "${path}"\n`)
+    .join('');
   return {
     unifiedWith: (statement) => `${imports}let ${STATEMENT} = ${statement}\n${STATEMENT} & ${source}`,
     explain: (error) => guards.find(({ name }) => error.includes(`"${name}"`))?.problem,
