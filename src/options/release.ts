@@ -16,6 +16,7 @@ import type { ReleaseOptions } from '../release/release-options.ts';
 import type { ReproduceOptions } from '../release/reproduce.ts';
 import type { AttestOptions } from '../trust/sign/attest.ts';
 import type { SignOptions } from '../trust/sign/sign.ts';
+import { feed } from './audit.ts';
 import { functionOptions } from './context.ts';
 import { signing } from './keys.ts';
 import { archive } from './lock.ts';
@@ -41,6 +42,9 @@ export const releaseImage = functionOptions<ReleaseOptions>(
     maxAgeDays: number,
     dryRun: flag,
     deltas: wholeNumber,
+    ...feed,
+    fixes: flag,
+    notes: text,
     onPlan: callback,
   },
   PROVENANCE_ADVICE,

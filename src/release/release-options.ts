@@ -1,3 +1,5 @@
+import type { FeedOptions } from '../audit/feed-source.ts';
+import type { FixList } from '../audit/fixes.ts';
 import type { LockChange } from '../build/lock-changes.ts';
 import type { ArchiveOptions } from '../build/lock-derive.ts';
 import type { Digest } from '../io/digest.ts';
@@ -7,6 +9,7 @@ import type { Provenance } from '../trust/verify/provenance/verify.ts';
 
 export interface ReleaseOptions
   extends Omit<SignOptions, 'latest' | 'rollback'>,
+    FeedOptions,
     Pick<ArchiveOptions, 'mirrors' | 'keyring'> {
   /** The image's folder, at the commit to release. Nothing in it is written. */
   source: string;
@@ -18,6 +21,10 @@ export interface ReleaseOptions
   dryRun?: boolean;
   /** From how many of the last releases to attach deltas. Default: 3. With `output` none are, since nothing is pushed. */
   deltas?: number;
+  /** Find the vulnerabilities that this release fixes. `feed` and `notes` imply it. */
+  fixes?: boolean;
+  /** A file to write release notes to, in Markdown, once every check has held. */
+  notes?: string;
   /** Called once every check has held, before `confirm` is asked. */
   onPlan?: (plan: ReleasePlan) => void;
 }
@@ -36,6 +43,8 @@ export interface ReleasePlan {
   previous?: Digest;
   /** Against `previous`. Absent when there is none, or when either lacks a list of packages. */
   changes?: LockChange[];
+  /** The vulnerabilities that `changes` fix, if they were asked for. */
+  fixed?: FixList;
   /** Those that `previous` has and this release lacks. */
   droppedPlatforms: string[];
 }

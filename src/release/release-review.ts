@@ -1,4 +1,5 @@
 // What a maintainer sees before signing: that the nightly can be rebuilt, and how it differs from `latest`.
+import { fixesBetween } from '../audit/fixes.ts';
 import { lockChanges } from '../build/lock-changes.ts';
 import { formatDiff } from '../diff/render/text.ts';
 import { type Context, warn } from '../io/context.ts';
@@ -49,18 +50,31 @@ export async function requireReproduced(
   });
 }
 
+/** The lock of a Containerfile lists no packages, and anyone who can push can attach a lock. */
+function listOf(image: Latest | undefined) {
+  const [lock, ...rivals] = image?.locks ?? [];
+  const listsPackages = Object.values(lock?.platforms ?? {}).some(({ packages }) => packages.length > 0);
+  return listsPackages && rivals.length === 0 ? lock : undefined;
+}
+
+/** Undefined unless the options ask for it, and both images have a list of packages. */
+export async function fixesAgainst(
+  latest: Latest | undefined,
+  nightly: PublishedImage,
+  options: ReleaseOptions,
+  context: Context,
+): Promise<ReleasePlan['fixed']> {
+  const isWanted = options.fixes || options.feed !== undefined || options.notes !== undefined;
+  const [before, after] = [listOf(latest), listOf(nightly)];
+  return isWanted && before && after ? fixesBetween(before, after, options, context) : undefined;
+}
+
 export function changesAgainst(
   latest: Latest | undefined,
   nightly: PublishedImage,
 ): Pick<ReleasePlan, 'previous' | 'changes' | 'droppedPlatforms'> {
   const platformsOf = (image: Latest | undefined) => image?.images?.map(({ platform }) => platform) ?? [];
   const droppedPlatforms = platformsOf(latest).filter((platform) => !platformsOf(nightly).includes(platform));
-  // The lock of a Containerfile lists no packages, and anyone who can push can attach a lock.
-  const listOf = (image: Latest | undefined) => {
-    const [lock, ...rivals] = image?.locks ?? [];
-    const listsPackages = Object.values(lock?.platforms ?? {}).some(({ packages }) => packages.length > 0);
-    return listsPackages && rivals.length === 0 ? lock : undefined;
-  };
   const [before, after] = [listOf(latest), listOf(nightly)];
   const changes =
     before && after && lockChanges(before, after).filter(({ platform }) => platformsOf(nightly).includes(platform));

@@ -1,15 +1,17 @@
 // `sandseal release`: from a nightly that CI built to a signed `latest`. Nothing is signed until every check has held.
 
+import { releaseNotes } from '../audit/render/markdown.ts';
 import { attachRecentDeltas } from '../delta/recent.ts';
 import { type Context, step } from '../io/context.ts';
 import { refused } from '../io/errors.ts';
+import { openOutput } from '../io/output.ts';
 import { readStore } from '../oci/open.ts';
 import { isAlias } from '../trust/config/config.ts';
 import { referenceOf, resolveImage } from '../trust/config/resolve.ts';
 import { requiredProvenance, verifyProvenance } from '../trust/verify/provenance/verify.ts';
 import { findNightly, refuseIfStale } from './release-nightly.ts';
 import type { ReleaseOptions, ReleasePlan, ReleaseResult } from './release-options.ts';
-import { changesAgainst, readLatest, requireReproduced, warnOfOtherCommit } from './release-review.ts';
+import { changesAgainst, fixesAgainst, readLatest, requireReproduced, warnOfOtherCommit } from './release-review.ts';
 import { requireSigner, signAndPublish } from './release-signing.ts';
 
 export async function releaseImage(options: ReleaseOptions, given: Context = {}): Promise<ReleaseResult> {
@@ -19,6 +21,7 @@ export async function releaseImage(options: ReleaseOptions, given: Context = {})
   // A table's source says what clients install, which is not the nightly.
   const reference = isAlias(wanted) ? { ...referenceOf(image), tag: undefined, digest: undefined } : referenceOf(image);
   if (!options.dryRun) await requireSigner(options, image);
+  const notes = options.notes === undefined ? undefined : await openOutput(options.notes, { isText: true }, context);
 
   const { nightly, tag, commit } = await findNightly(reference, options.source, trust.provenance?.commit, context);
   const latest = await readLatest(reference, context);
@@ -42,7 +45,9 @@ export async function releaseImage(options: ReleaseOptions, given: Context = {})
     provenance,
     platforms,
     ...changesAgainst(latest, nightly),
+    fixed: await fixesAgainst(latest, nightly, options, context),
   };
+  await notes?.write(releaseNotes(plan));
   options.onPlan?.(plan);
   if (options.dryRun) return { ...plan, status: 'checked' };
   if (!options.yes && !(await context.confirm?.(`Sign ${trust.name}@${digest}?`))) {

@@ -1,11 +1,12 @@
 import { type Command, Option } from 'commander';
+import { fixesText } from '../../audit/render/text.ts';
 import { formatChange } from '../../build/lock-changes.ts';
 import { step } from '../../io/context.ts';
 import { countOf } from '../../io/text.ts';
 import { releaseImage } from '../../release/release.ts';
 import type { ReleaseOptions, ReleasePlan, ReleaseResult } from '../../release/release-options.ts';
 import { action } from '../action.ts';
-import { type ArchiveFlags, addArchiveFlags, archiveOptions } from '../archive-flags.ts';
+import { type ArchiveFlags, addArchiveFlags, addFeedFlags, archiveOptions } from '../archive-flags.ts';
 import { examples, repeated, wholeNumber } from '../flags.ts';
 import { provenanceLines } from '../provenance-text.ts';
 import { addSigningFlags, signingOptions } from '../signing-flags.ts';
@@ -42,6 +43,7 @@ function planLines(plan: ReleasePlan): string[] {
     ...provenanceLines(plan.provenance),
     ...plan.platforms.map(({ platform, digest }) => `Reproduced ${platform} as ${digest}.`),
     ...changeLines(plan),
+    ...(plan.fixed ? fixesText(plan.fixed) : []),
   ];
 }
 
@@ -65,7 +67,10 @@ export function define(command: Command): void {
     .option('--expires <when>', 'a date, an RFC 3339 time, or a span such as 90d')
     .option('-o, --output <dir>', 'write signature folders for `publish`, and push nothing')
     .option('--deltas <n>', 'attach deltas from this many of the last releases (default: 3)', wholeNumber)
-    .option('--dry-run', 'check and rebuild, but sign nothing');
+    .option('--dry-run', 'check and rebuild, but sign nothing')
+    .option('--fixes', 'name the vulnerabilities that this release fixes')
+    .option('--notes <file>', 'write release notes in Markdown, with those fixes and the changed packages');
+  addFeedFlags(command);
   addArchiveFlags(command);
   addProvenanceFlags(command);
   const provenanceKey = new Option(
@@ -86,6 +91,7 @@ export function define(command: Command): void {
     const result = await releaseImage(
       {
         ...{ image, source, name, config, sequence, expires, output, dryRun, deltas, maxAgeDays },
+        ...{ fixes: flags.fixes, notes: flags.notes, feed: flags.feed },
         ...archiveOptions(flags),
         ...signingOptions(flags),
         ...logOptions(trust),
