@@ -17,6 +17,7 @@ const TABLES = {
     'upgrade',
     'update-bytes',
     'verify-local',
+    'sanitize',
     'audit',
     'deltas',
   ],
