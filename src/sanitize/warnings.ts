@@ -7,6 +7,8 @@ const SENTENCES = {
     `This is a portfolio of ${countOf(count, 'file')}, and the safe PDF shows only its cover.`,
   XFA_FORM: () => 'This is an XFA form. Its fields and their values may be missing or out of date.',
   FORM_FIELDS: (count) => `The value of ${countOf(count, 'form field')} may be missing or cut off.`,
+  STALE_FIELDS: (count) =>
+    `Some readers would show another value in ${countOf(count, 'form field')}. The safe PDF has the one that is stored.`,
   COMMENTS: (count) => `The safe PDF leaves out the text of ${countOf(count, 'comment')}.`,
   NOTES: (count) => `The safe PDF leaves out the speaker's notes of ${countOf(count, 'slide')}.`,
   HIDDEN_SLIDES: (count) => `The safe PDF leaves out ${countOf(count, 'hidden slide')}.`,

@@ -2,10 +2,18 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { openConverter } from '../../src/index.ts';
+import { readPdf } from '../sanitize/read-pdf.js';
 import { run, runOk, sandseal, sandsealOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { peer, startPodman } from '../support/peers.js';
-import { DESCRIBE_SANDBOX, installImages, redPixels, releaseImages } from '../support/sandbox-images.js';
+import {
+  DESCRIBE_SANDBOX,
+  dangerzoneArguments,
+  installImages,
+  redPixels,
+  releaseImages,
+} from '../support/sandbox-images.js';
 
 describe.skipIf(!peer('podman') || !peer('pdftoppm'))('doc-to-pixels under podman', () => {
   let podman, release, client;
@@ -28,7 +36,7 @@ describe.skipIf(!peer('podman') || !peer('pdftoppm'))('doc-to-pixels under podma
       digest: release.digests['doc-to-pixels'],
       documents: [
         { ok: false, status: 138, error: { code: 'UNSUPPORTED_FORMAT' } },
-        { ok: true, output: 'report-safe.pdf', pages: 1 },
+        { ok: true, output: 'report-safe.pdf', pages: 1, warnings: [] },
       ],
     });
     expect(code).toBe(2);
@@ -37,6 +45,56 @@ describe.skipIf(!peer('podman') || !peer('pdftoppm'))('doc-to-pixels under podma
     expect(await run('pdftotext', [safe, '-'])).toMatchObject({ code: 0, stdout: '\f', stderr: '' });
     expect(readFileSync(join(folder, 'report.docx'))).toEqual(original);
     expect(await ask('ps', '--all', '--quiet')).toBe('');
+  });
+
+  test('a form shows its present value, and what is left out is told', async () => {
+    const folder = await client.makeDocuments('doc-to-pixels', 'make_awkward.py', 'sheets', 'pdfs');
+    const files = ['form-stale.pdf', 'form-undrawn.pdf', 'sheet-hidden.fods', 'locked.pdf'];
+    const env = { ...client.env, SANDSEAL_DOCUMENT_PASSWORD: 'öffne dich' };
+    const { json, stderr } = await sandsealOk(['--config', release.config, 'sanitize', ...files, '--json', '-v'], {
+      env,
+      cwd: folder,
+    });
+    const codes = json.documents.map(({ warnings }) => warnings.map(({ code }) => code));
+    expect(codes).toEqual([[], [], ['HIDDEN_SHEETS', 'HIDDEN_CELLS'], []]);
+    expect(stderr).toContain('warning: sheet-hidden.fods: The safe PDF leaves out 1 hidden sheet.');
+    expect(stderr).not.toContain('öffne');
+    const [stale, fresh, , empty] = json.documents.map(({ output }) => readFileSync(join(folder, output)));
+    expect([stale.equals(fresh), stale.equals(empty)]).toEqual([true, false]);
+  });
+
+  test('a warm sandbox converts a stream, and gives the metadata', async () => {
+    const converter = await openConverter(
+      { config: release.config, warm: 1 },
+      { env: { ...process.env, ...client.env } },
+    );
+    const output = join(tempDir(), 'safe.pdf');
+    const input = [Buffer.from('{\\rtf1{\\info{\\author A. Writer}}Hello}')];
+    const result = await converter.convert({ input, output }).finally(() => converter.close());
+    expect(result).toMatchObject({ ok: true, warnings: [], metadata: { type: 'rtf', author: 'A. Writer' } });
+    expect(readPdf(readFileSync(output))).toHaveLength(1);
+    expect(await ask('ps', '--all', '--quiet')).toBe('');
+  });
+
+  test("Dangerzone's command line gets the bare wire protocol", async () => {
+    const args = dangerzoneArguments(await ask('images', '--quiet'));
+    const { bytes, stderr } = await runOk('podman', args, { env: podman.env, input: 'P1 2 1 1 0' });
+    expect([[...bytes], stderr]).toEqual([[0, 1, 0, 2, 0, 1, 0, 0, 0, 255, 255, 255], '']);
+  });
+
+  test("the guest sees nothing of the engine's hosts file, and of /var only the font caches", async () => {
+    const [verb, ...flags] = dangerzoneArguments(await ask('images', '--quiet')).slice(0, -3);
+    const args = [verb, '--add-host=private.example:192.0.2.1', ...flags, 'sh', '-c', 'cat /etc/hosts; ls -d /var/*/*'];
+    expect((await runOk('podman', args, { env: podman.env })).stdout).toBe(
+      '127.0.0.1 localhost sandbox\n/var/cache/fontconfig\n',
+    );
+  });
+
+  test('gVisor runs without DirectFS', async () => {
+    const script = 'python3 -BEs /opt/doc-to-pixels/enter_gvisor.py sleep 60 & ';
+    const watch = 'until cat /proc/*/cmdline | tr "\\0" " " | grep -o "runsc-[s]andbox.* boot"; do sleep 0.2; done';
+    const { stdout } = await client.runIn('doc-to-pixels', { entrypoint: 'sh', args: ['-c', script + watch] });
+    expect(String(stdout)).toContain('--directfs=false');
   });
 
   test('the kernel is gVisor, and there is no network', async () => {

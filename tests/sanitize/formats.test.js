@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { decode } from 'jpeg-js';
 import { expect, test } from 'vitest';
 import { ByteReader } from '../../src/io/byte-reader.ts';
 import { collect } from '../../src/io/streams.ts';
@@ -6,6 +7,7 @@ import { parseMetadata } from '../../src/sanitize/metadata.ts';
 import { readAnswer } from '../../src/sanitize/ocr.ts';
 import { writePdf } from '../../src/sanitize/pdf/write-pdf.ts';
 import { readPages, uint16s } from '../../src/sanitize/pixel-stream.ts';
+import { Preview } from '../../src/sanitize/preview.ts';
 import { assertOnlyTypedErrors, fuzzOptions, mutationsOf } from '../support/fuzz.js';
 import { readPdf } from './read-pdf.js';
 
@@ -49,6 +51,28 @@ test('the limits themselves are allowed', async () => {
     [0.48, 4800],
   ]);
   expect((await readPages([uint16s(10_000, 1, 1)]).next()).value.count).toBe(10_000);
+});
+
+test('a lossy PDF has JPEG where that is smaller, and is otherwise exact', async () => {
+  const [width, height] = [200, 100];
+  const shade = (_, at) => 128 + 100 * Math.sin(Math.floor(at / 3) / 31.83 + at / 9000) + ((at * at) % 7);
+  const [photo, plain] = [Buffer.from(Array.from({ length: 3 * width * height }, shade)), Buffer.alloc(60_000, 255)];
+  const stream = encode([photo, plain].map((pixels) => ({ width, height, pixels })));
+  const pdf = await collect(writePdf(readPages(inChunks(stream, 777)), { lossy: true }), Infinity, 'the PDF');
+  const [first, second] = readPdf(pdf);
+  const { data } = decode(first.pixels, { formatAsRGBA: false });
+  expect(photo.reduce((sum, value, at) => sum + Math.abs(value - data[at]), 0) / photo.length).toBeLessThan(4);
+  expect(second.pixels).toEqual(plain);
+  expect(pdf.length).toBeLessThan((await toPdf(readPages([stream]))).length);
+});
+
+test('a preview leaves the pixels as they are, whatever the sizes', async () => {
+  const property = fc.asyncProperty(page, side, async ({ width, height, pixels }, wanted) => {
+    const preview = new Preview({ width, height, pixels: inChunks(pixels, 5) }, wanted);
+    expect(await collect(preview.watch(), Infinity, 'the page')).toEqual(pixels);
+    expect(decode(await preview.toJpeg()).width).toBe(Math.min(width, wanted));
+  });
+  await fc.assert(property, fuzzOptions(15));
 });
 
 const withWords = (texts) => {

@@ -1,8 +1,9 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { readLock, refuseIfStale } from '../../src/build/lock-file.ts';
 import { readImageSource } from '../../src/build/spec.ts';
+import { WARNING_CODES } from '../../src/sanitize/warnings.ts';
 import { PROJECT, sandseal, sandsealOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
@@ -18,6 +19,12 @@ test.each(['doc-to-pixels', 'ocr', 'pdf-metadata'])(
     expect(() => refuseIfStale(lock, path, source)).not.toThrow();
   },
 );
+
+test('the image, the host and the docs have the same list of warnings', () => {
+  const namesIn = (path, pattern) => readFileSync(join(PROJECT, path), 'utf8').match(pattern);
+  expect(namesIn('images/doc-to-pixels/program/report.py', /\w+(?= = auto)/g)).toEqual(WARNING_CODES);
+  expect(namesIn('docs/sanitize.md', /(?<=`)[A-Z_]+(?=`)/g)).toEqual(expect.arrayContaining(WARNING_CODES));
+});
 
 /** Runs a command for an image that is not installed, and checks that it starts and writes nothing. */
 async function firstUse(command, source) {

@@ -40,6 +40,7 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('the sandbox images', () 
   test.each(FORMATS)('the words of report.%s are read back from its pixels', async (format) => {
     const { pdf, ...result } = await sanitize(`report.${format}`, '--ocr-lang', 'eng');
     expect(result).toMatchObject({ ok: true, pages: format === 'tiff' ? 2 : 1 });
+    expect(result.warnings.map(({ code }) => code)).toEqual(format === 'plain-hwpx' ? ['LAYOUT_LOST'] : []);
     const text = await textOf(pdf);
     expect(text).toContain(WORDS);
     expect(text.includes('layout')).toBe(format === 'plain-hwpx');

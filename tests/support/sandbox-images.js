@@ -66,6 +66,13 @@ export async function redPixels(pdf) {
   return count;
 }
 
+/** How Dangerzone runs its converter, from its container.py. Its seccomp profile is podman's own, which stays the default. */
+export const dangerzoneArguments = (image) => [
+  ...['run', '--log-driver', 'none', '--security-opt', 'no-new-privileges', '--cap-drop', 'all'],
+  ...['--cap-add', 'SYS_CHROOT', '--security-opt', 'label=type:container_engine_t', '--network=none'],
+  ...['-u', 'dangerzone', '--rm', '-i', image, '/usr/bin/python3', '-m', 'dangerzone.conversion.doc_to_pixels'],
+];
+
 /** Prints the kernel's log, the network interfaces and the routes. */
 export const DESCRIBE_SANDBOX = [
   'python3',

@@ -1,11 +1,11 @@
 """Finds a document's type from its content, and names it by its usual extension."""
 
-import codecs
 import re
 import zipfile
 import zlib
 
-from failures import Exit, Failure, encrypted
+from failures import Exit, Failure, Unnamed
+from text_encoding import unicode_encoding
 
 SAMPLE_BYTES = 64 * 1024
 
@@ -13,6 +13,9 @@ SIGNATURES = {
     "pdf": rb"%PDF-",
     "png": rb"\x89PNG\r\n\x1a\n",
     "jpeg": rb"\xff\xd8\xff",
+    "webp": rb"RIFF....WEBP",
+    # The brands of HEIC and AVIF, as the main one or among the first few that the file is compatible with.
+    "heif": rb"....ftyp(?:....){0,8}?(?:hei[cxms]|hev[cx]|m[is]f1|avi[fs])",
     "gif": rb"GIF8[79]a",
     "bmp": rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0",
     "tiff": rb"II[*+]\0|MM\0[*+]",
@@ -31,6 +34,8 @@ OLE_STREAMS = {
     "Book": "xls",
     "PowerPoint Document": "ppt",
     "FileHeader": "hwp",
+    # Word, Excel or PowerPoint with a password. Which one shows only once it is open.
+    "EncryptedPackage": "ooxml",
 }
 
 # Prefixes, so that templates and master documents match too. LibreOffice tells those apart itself.
@@ -65,22 +70,6 @@ TELLING_MEMBERS = {
     "meta-inf/container.xml": "epub",
 }
 
-# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
-BYTE_ORDER_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    "utf-8-sig": codecs.BOM_UTF8,
-}
-
-# What Windows writes: each extends the guess, or is easily taken for it.
-LIKELIER_ENCODINGS = {
-    "iso8859-1": "cp1252",
-    "mac-cyrillic": "cp1251",
-    "shift_jis": "cp932",
-    "euc_kr": "cp949",
-    "gb2312": "gb18030",
-}
-
 NOT_IN_TEXT = re.compile(r"[\x00-\x06\x10-\x19\x1c-\x1f]")
 XML_ROOT = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>\[]*(?:\[.*?\]\s*)?>)*+<([\w:.-]+)", re.DOTALL)
 XML_ROOTS = {"svg": "svg", "svg:svg": "svg", "w:wordDocument": "xml", "pkg:package": "xml", "Workbook": "xml"}
@@ -100,14 +89,12 @@ def ole_type(path):
 
     try:
         with olefile.OleFileIO(path) as container:
-            if container.exists("EncryptedPackage"):
-                raise encrypted()
             kind = next((kind for stream, kind in OLE_STREAMS.items() if container.exists(stream)), None)
             if not kind and container.parsing_issues:
                 raise ValueError(container.parsing_issues[0][1])
             return kind
     except (OSError, ValueError, IndexError) as error:
-        raise Failure(Exit.CORRUPT, f"the OLE2 container is damaged: {error}") from error
+        raise Unnamed(Exit.CORRUPT, f"the OLE2 container is damaged: {error}") from error
 
 
 def zip_type(archive):
@@ -121,8 +108,6 @@ def zip_type(archive):
             return member.read(16 * SAMPLE_BYTES).replace(b"\0", b"").decode("latin-1")
 
     manifest = text_of("meta-inf/manifest.xml")
-    if "encryption-data" in manifest:
-        raise encrypted()
     content_types = text_of("[content_types].xml")
     candidates = [
         by_media_type(text_of("mimetype").strip()),
@@ -138,43 +123,12 @@ def open_zip_type(path):
         with zipfile.ZipFile(path) as archive:
             return zip_type(archive)
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError) as error:
-        raise Failure(Exit.CORRUPT, f"the zip container is damaged: {error}") from error
-
-
-def text_encoding(sample):
-    """The encoding of a text that starts with `sample`. None for what is not text."""
-    for encoding, marks in BYTE_ORDER_MARKS.items():
-        if sample.startswith(marks):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero half of its spaces and ASCII letters.
-    even, odd = sample[0::2].count(0), sample[1::2].count(0)
-    if max(even, odd) > len(sample) / 20 + 10 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if NOT_IN_TEXT.search(sample.decode("latin-1")):
-        return None
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(sample, final=len(sample) < SAMPLE_BYTES)
-        if b"\x1b$" not in sample:  # the shift into two-byte characters of ISO 2022, which is all 7-bit
-            return "utf-8"
-    except UnicodeDecodeError:
-        pass
-    return legacy_encoding(sample)
-
-
-def legacy_encoding(sample):
-    import chardet
-
-    guess = chardet.detect(sample)
-    try:
-        name = codecs.lookup(guess["encoding"]).name if guess["confidence"] > 0.6 else "cp1252"
-        return LIKELIER_ENCODINGS.get(name, name)
-    except LookupError:
-        return "cp1252"
+        raise Unnamed(Exit.CORRUPT, f"the zip container is damaged: {error}") from error
 
 
 def text_type(sample):
-    encoding = text_encoding(sample)
-    text = sample.decode(encoding, "replace") if encoding else ""
+    # What follows looks only at ASCII, which every legacy encoding shares.
+    text = sample.decode(unicode_encoding(sample) or "latin-1", "replace")
     if not text or NOT_IN_TEXT.search(text):
         return None
     root = XML_ROOT.match(text)
@@ -203,5 +157,5 @@ def find_type(path):
 def detect(path):
     kind = find_type(path)
     if not kind:
-        raise Failure(Exit.UNSUPPORTED, "the content is of no supported type")
+        raise (Unnamed if path.stat().st_size else Failure)(Exit.UNSUPPORTED, "the content is of no supported type")
     return kind

@@ -19,5 +19,9 @@ class Failure(Exception):
         self.status = status
 
 
+class Unnamed(Failure):
+    """The detector cannot name the format. This is the outcome, unless LibreOffice can."""
+
+
 def encrypted():
     return Failure(Exit.CORRUPT, "the document needs a password")

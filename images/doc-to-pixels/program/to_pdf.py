@@ -1,63 +1,59 @@
-"""Has other programs lay out what MuPDF cannot. Each function takes a path and returns one that MuPDF reads."""
+"""Has LibreOffice lay out what MuPDF cannot. Each function takes a path and returns one that MuPDF reads."""
 
-import shutil
-import subprocess
-from pathlib import Path
+import pymupdf
 
-from detect import sample_of, text_encoding
+import office_document
 from failures import Exit, Failure
+from report import Loss
+from text_encoding import read_text
 
-PROFILE = Path("/tmp/profile")
-SETTINGS = Path(__file__).with_name("libreoffice-settings.xcu")
-
-
-def from_office(path, *flags):
-    (PROFILE / "user").mkdir(parents=True)
-    shutil.copyfile(SETTINGS, PROFILE / "user/registrymodifications.xcu")
-    # The one extension is the HWP filter. Loading it starts Java, which no other format should pay for.
-    if path.suffix not in (".hwp", ".hwpx"):
-        flags = (*flags, "-env:BUNDLED_EXTENSIONS=file:///tmp/no-extensions")
-    command = ["/usr/lib/libreoffice/program/soffice", f"-env:UserInstallation={PROFILE.as_uri()}", "--headless"]
-    status = subprocess.call(
-        [*command, *flags, "--convert-to", "pdf", "--outdir", path.parent, path], stdout=subprocess.DEVNULL
-    )
-    pdf = path.with_suffix(".pdf")
-    # LibreOffice exits with 0 when it cannot load a file.
-    if status != 0 or not pdf.exists():
-        raise Failure(Exit.LIBREOFFICE, f"LibreOffice made no PDF of this {path.suffix[1:]} file (status {status})")
-    return pdf
+# What LibreOffice calls any file that it cannot place.
+NO_FORMAT = ("", "generic_Text")
 
 
-def from_text(path):
+def from_office(office, path, job):
+    return office_document.to_pdf(office, path, job)
+
+
+def from_unnamed(office, path, job, failure):
+    """Whatever goes wrong here, the detector's own finding says more."""
+    try:
+        if office.type_of(path) not in NO_FORMAT:
+            return office_document.to_pdf(office, path, job)
+    except Failure as error:
+        if error.status != Exit.LIBREOFFICE:
+            raise
+    raise failure
+
+
+def from_text(office, path, job):
+    text, encoding, is_certain = read_text(path)
+    job.report.describe(encoding=encoding)
+    job.report.warn(Loss.UNCERTAIN_ENCODING, not is_certain)
     recoded = path.with_name("utf-8.txt")
-    with open(path, encoding=text_encoding(sample_of(path)), errors="replace") as source:
-        with open(recoded, "w", encoding="utf-8-sig") as target:
-            shutil.copyfileobj(source, target)
+    with open(recoded, "w", encoding="utf-8-sig") as target:
+        target.write(text.replace("\r\n", "\n").replace("\r", "\n"))
     # Naming the filter keeps text that looks like HTML or CSV from being interpreted.
-    return from_office(recoded, "--infilter=Text (encoded):UTF8")
-
-
-def from_svg(path):
-    pdf = path.with_suffix(".pdf")
-    if subprocess.call(["rsvg-convert", "--format=pdf", f"--output={pdf}", path]) != 0:
-        raise Failure(Exit.CORRUPT, "the SVG file cannot be drawn")
-    return pdf
+    return office_document.to_pdf(office, recoded, job, FilterName="Text (encoded)", FilterOptions="UTF8")
 
 
 def is_blank(pdf):
-    import pymupdf
-
     return not any(page.get_text().strip() or page.get_images() for page in pymupdf.open(pdf))
 
 
-def from_hangul(path):
+def from_hangul(office, path, job):
     """The filter crashes on some sound files. For others it reports success and leaves the pages empty."""
     import hangul
 
     try:
-        pdf = from_office(path)
+        pdf = from_office(office, path, job)
     except Failure:
-        return hangul.write_page(path, hangul.read_body(path))
-    if is_blank(pdf) and hangul.has_text(body := hangul.read_body(path)):
-        return hangul.write_page(path, body)
-    return pdf
+        body = hangul.read_body(path)
+    else:
+        if not (is_blank(pdf) and hangul.has_text(body := hangul.read_body(path))):
+            return pdf
+    job.report.warn(Loss.LAYOUT_LOST)
+    return hangul.write_page(path, body)
+
+
+BY_KIND = {"txt": from_text, "hwp": from_hangul, "hwpx": from_hangul}

@@ -3,17 +3,29 @@
 import struct
 
 from failures import Exit, Failure
+from report import Loss
 
 DPI = 150
 MAX_PAGES = 10_000
 MAX_SIDE = 10_000
 
 
-def check_size(width, height):
+def scale_to_fit(width, height, job):
+    """What a page of this many pixels must be scaled by: 1, unless it is too large and the job allows less."""
+    if max(width, height) <= MAX_SIDE:
+        return 1
+    if job.shrink:
+        job.report.warn(Loss.SHRUNK_PAGES)
+        # Rounding outwards may add a pixel on each side.
+        return (MAX_SIDE - 2) / max(width, height)
     if width > MAX_SIDE:
         raise Failure(Exit.TOO_WIDE, f"a page is {width} pixels wide")
-    if height > MAX_SIDE:
-        raise Failure(Exit.TOO_TALL, f"a page is {height} pixels tall")
+    raise Failure(Exit.TOO_TALL, f"a page is {height} pixels tall")
+
+
+def is_uniform(pixels):
+    """Whether each pixel equals the next."""
+    return pixels.startswith(memoryview(pixels)[3:])
 
 
 def write_pages(output, count, draw):

@@ -4,12 +4,15 @@ import json
 import struct
 import sys
 
-import tesseract
+from PIL import Image
 
-USAGE = "usage: pdf LANGUAGE | words LANGUAGE | languages"
+import reader
+import tesseract
+from tesseract import LINE, WORD
+
+USAGE = "usage: pdf LANGUAGE | pages LANGUAGE | words LANGUAGE | languages"
 MAX_PAGES = 10_000
 MAX_SIDE = 10_000
-LINE, WORD = "4", "5"
 
 
 class BadInput(Exception):
@@ -33,7 +36,7 @@ def read_number(name, limit):
 def pages():
     for _ in range(read_number("page count", MAX_PAGES)):
         width, height = read_number("width", MAX_SIDE), read_number("height", MAX_SIDE)
-        yield width, height, read_exactly(3 * width * height)
+        yield Image.frombytes("RGB", (width, height), read_exactly(3 * width * height))
 
 
 def words_of(table):
@@ -48,11 +51,35 @@ def words_of(table):
             yield {"text": text.strip(), **box}
 
 
-def print_words(engines):
-    for engine in engines:
-        words = json.dumps(list(words_of(tesseract.table_of(engine)))).encode()
-        sys.stdout.buffer.write(struct.pack(">I", len(words)) + words)
-        sys.stdout.buffer.flush()
+def answer(value):
+    data = json.dumps(value).encode()
+    sys.stdout.buffer.write(struct.pack(">I", len(data)) + data)
+    sys.stdout.buffer.flush()
+
+
+def print_words(language):
+    """For callers that cannot turn a page."""
+    for picture in pages():
+        answer(list(words_of(reader.read(picture, 0, language).table)))
+
+
+def print_pages(language):
+    for reading in map(reader.Reader(language).read, pages()):
+        found = reading.language if language == reader.AUTO and reading.letters() else None
+        answer({"turn": reading.turn, "language": found, "words": list(words_of(reading.table))})
+
+
+def print_pdf(language):
+    def engines():
+        engine = reader.engine_for(language)
+        for picture in pages():
+            tesseract.read_page(engine, *picture.size, picture.tobytes())
+            yield engine
+
+    tesseract.print_pdf(engines())
+
+
+PRINTERS = {"pdf": print_pdf, "pages": print_pages, "words": print_words}
 
 
 def main(arguments):
@@ -60,12 +87,13 @@ def main(arguments):
     match arguments:
         case ["languages"]:
             print(json.dumps(installed))
-        case ["pdf" | "words" as form, language]:
+        case ["pages", reader.AUTO]:
+            print_pages(reader.AUTO)
+        case [form, language] if form in PRINTERS:
             # Tesseract would carry on without one of several.
-            if not set(language.split("+")) <= set(installed):
+            if not reader.is_installed(language):
                 raise BadInput(f"no such language: {language} (installed: {', '.join(installed)})")
-            printer = tesseract.print_pdf if form == "pdf" else print_words
-            printer(tesseract.read_pages(pages(), language))
+            PRINTERS[form](language)
         case _:
             raise BadInput(USAGE)
 

@@ -1,12 +1,20 @@
 """Tesseract's C interface. Its command would load the models anew for each page, or want all pages as files."""
 
+import atexit
 import ctypes
-from ctypes import c_char_p, c_int, c_void_p
+from collections import namedtuple
+from ctypes import byref, c_char_p, c_float, c_int, c_void_p
 from pathlib import Path
 
 MODELS = Path("/usr/share/tesseract-ocr/5/tessdata")
 DPI = 150
 AUTOMATIC_LAYOUT = 3
+# The levels of a table's rows.
+LINE, WORD = "4", "5"
+SURE_OF_ORIENTATION = 5
+
+# `turn` is the degrees, clockwise, that bring the page upright.
+Orientation = namedtuple("Orientation", "turn is_sure script")
 
 library = ctypes.CDLL("libtesseract.so.5")
 
@@ -22,6 +30,7 @@ set_layout = bind("BaseAPISetPageSegMode", None, c_void_p, c_int)
 set_image = bind("BaseAPISetImage", None, c_void_p, c_char_p, c_int, c_int, c_int, c_int)
 set_resolution = bind("BaseAPISetSourceResolution", None, c_void_p, c_int)
 recognize = bind("BaseAPIRecognize", c_int, c_void_p, c_void_p)
+detect_orientation = bind("BaseAPIDetectOrientationScript", c_int, *[c_void_p] * 5)
 get_table = bind("BaseAPIGetTsvText", c_void_p, c_void_p, c_int)
 delete_text = bind("DeleteText", None, c_void_p)
 create_pdf = bind("PDFRendererCreate", c_void_p, c_char_p, c_char_p, c_int)
@@ -43,19 +52,33 @@ def installed_languages():
     return sorted(model.stem for model in MODELS.glob("*.traineddata") if model.stem != "osd")
 
 
-def read_pages(pages, language):
-    """Yields the engine once for each page, holding what it has read there."""
+def open_engine(language):
     engine = create()
+    # Otherwise Tesseract's last words on stderr are about leaks, and hide the reason for a failure.
+    atexit.register(delete, engine)
     require(load_models(engine, bytes(MODELS), language.encode()) == 0, f"load {language}")
     set_layout(engine, AUTOMATIC_LAYOUT)
-    try:
-        for width, height, pixels in pages:
-            set_image(engine, pixels, width, height, 3, 3 * width)
-            set_resolution(engine, DPI)
-            require(recognize(engine, None) == 0, "read a page")
-            yield engine
-    finally:
-        delete(engine)
+    return engine
+
+
+def show_page(engine, width, height, pixels):
+    set_image(engine, pixels, width, height, 3, 3 * width)
+    set_resolution(engine, DPI)
+
+
+def read_page(engine, *page):
+    """The engine then holds what it has read there."""
+    show_page(engine, *page)
+    require(recognize(engine, None) == 0, "read a page")
+
+
+def orientation_of(engine, *page):
+    """None for a page with too little text."""
+    show_page(engine, *page)
+    degrees, confidence, script, script_confidence = c_int(), c_float(), c_char_p(), c_float()
+    if not detect_orientation(engine, *map(byref, [degrees, confidence, script, script_confidence])):
+        return None
+    return Orientation(-degrees.value % 360, confidence.value >= SURE_OF_ORIENTATION, (script.value or b"").decode())
 
 
 def table_of(engine):

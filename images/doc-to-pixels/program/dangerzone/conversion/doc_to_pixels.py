@@ -1,0 +1,5 @@
+"""The converter, under the name by which Dangerzone starts it."""
+
+import convert
+
+convert.run([])

@@ -1,0 +1,150 @@
+"""Makes the fields of a PDF form show their present values.
+
+A field has a value, and beside it a stored picture. Programs that fill in forms often leave the picture as it was.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from html import escape
+from typing import Any
+
+import pymupdf
+from pymupdf import mupdf
+
+from report import Loss, Report
+
+TEXT, COMBO, LIST = pymupdf.PDF_WIDGET_TYPE_TEXT, pymupdf.PDF_WIDGET_TYPE_COMBOBOX, pymupdf.PDF_WIDGET_TYPE_LISTBOX
+TICKED = pymupdf.PDF_WIDGET_TYPE_CHECKBOX, pymupdf.PDF_WIDGET_TYPE_RADIOBUTTON
+UNSEEN = pymupdf.PDF_ANNOT_IS_HIDDEN | pymupdf.PDF_ANNOT_IS_NO_VIEW
+STYLE = "p { margin: 0; font: 11px sans-serif; white-space: pre-wrap }"
+SMALLEST_SCALE = 0.4
+
+
+def name(text: str) -> Any:
+    return mupdf.pdf_new_name(text)
+
+
+def inherited(field: Any, key: str) -> Any:
+    return mupdf.pdf_dict_get_inheritable(field, name(key))
+
+
+def squeezed(text: str) -> str:
+    return "".join(text.split())
+
+
+def shown_text(widget: Any) -> str:
+    """The text that lies within the field's box."""
+    box = mupdf.pdf_bound_widget(widget)
+    page = pymupdf.TextPage(mupdf.FzStextPage(widget, mupdf.FzStextOptions()))
+    lines = (line for block in page.extractRAWDICT()["blocks"] for line in block.get("lines", []))
+    letters = (letter for line in lines for span in line["spans"] for letter in span["chars"])
+    across = (letter for letter in letters if box.x0 - 1 <= letter["bbox"][0] and letter["bbox"][2] <= box.x1 + 1)
+    return squeezed("".join(letter["c"] for letter in across if box.y0 <= letter["origin"][1] <= box.y1))
+
+
+def value_of(field: Any) -> str:
+    """A choice may store one text and show another, and a list may have several."""
+    text = mupdf.pdf_array_get_text_string
+    chosen, options = inherited(field, "V"), inherited(field, "Opt")
+    values = [text(chosen, at) for at in range(mupdf.pdf_array_len(chosen))] or [mupdf.pdf_field_value(field)]
+    pairs = (mupdf.pdf_array_get(options, at) for at in range(mupdf.pdf_array_len(options)))
+    labels = {text(pair, 0): text(pair, 1) for pair in pairs if mupdf.pdf_is_array(pair)}
+    return ", ".join(labels.get(value, value) for value in values)
+
+
+def redraw(widget: Any) -> None:
+    mupdf.pdf_dict_del(mupdf.pdf_annot_obj(widget), name("AP"))
+    mupdf.pdf_annot_request_resynthesis(widget)
+    mupdf.pdf_update_annot(widget)
+
+
+def draw_on_page(page: Any, field: Any, value: str) -> bool:
+    """Sets the value in place of the field, in any script, and smaller if need be. Returns whether all of it fits."""
+    mupdf.pdf_dict_put_int(field, name("F"), pymupdf.PDF_ANNOT_IS_HIDDEN)
+    box = pymupdf.Rect(mupdf.pdf_dict_get_rect(field, name("Rect"))) * page.transformation_matrix
+    turn = mupdf.pdf_to_int(mupdf.pdf_dict_getp(field, "MK/R")) // 90 * 90
+    page.draw_rect(box, color=(0.6, 0.6, 0.6), fill=(1, 1, 1), width=0.5)
+    for length in [len(value) >> halvings for halvings in range(len(value).bit_length())]:
+        text = escape(value[:length] + "…" * (length < len(value))).replace("\r\n", "\n").replace("\r", "\n")
+        if page.insert_htmlbox(box, f"<p>{text}</p>", css=STYLE, scale_low=SMALLEST_SCALE, rotate=turn)[0] >= 0:
+            return length == len(value)
+    return False
+
+
+def is_formatted(shown: str, value: str) -> bool:
+    """Whether `shown` is the number `value` as a script would write it, such as $1,234.50 for 1234.5."""
+    number = re.fullmatch(r"\D*?(\d[\d.,']*?)(?:[.,](\d{1,2}))?\D*", shown)
+    if not number or not re.fullmatch(r"-?\d+(\.\d+)?", value):
+        return False
+    sign = "-" if re.search("[-(]", shown) else ""
+    whole = re.sub(r"\D", "", number[1])
+    return float(f"{sign}{whole}.{number[2] or 0}") == float(value)
+
+
+def refresh_text(page: Any, widget: Any, field: Any, report: Report) -> None:
+    value, shown = value_of(field), shown_text(widget)
+    has_script = mupdf.pdf_is_dict(mupdf.pdf_dict_get(inherited(field, "AA"), name("F")))
+    readers_redraw = page.parent.xref_get_key(-1, "Root/AcroForm/NeedAppearances")[1] == "true"
+    if shown == squeezed(value) or (has_script and is_formatted(shown, value)):
+        return
+    if mupdf.pdf_is_null(inherited(field, "V")) and not readers_redraw:
+        return
+    # Outside ASCII, the text of a sound picture often cannot be read back.
+    is_other_text = shown.isascii() and shown.isprintable() and value.isascii() and shown not in squeezed(value)
+    report.warn(Loss.STALE_FIELDS, is_other_text and not has_script and not readers_redraw)
+    # As a text field, a list shows what was chosen. MuPDF would draw all its options alike.
+    mupdf.pdf_dict_put_name(field, name("FT"), "Tx")
+    mupdf.pdf_dict_put_text_string(field, name("V"), value)
+    redraw(widget)
+    # MuPDF draws fields in few scripts, and cuts off what a reader would scroll through.
+    if shown_text(widget) != squeezed(value):
+        font = pymupdf.Font("helv")
+        has_letters = all(font.has_glyph(ord(letter), fallback=True) for letter in set(squeezed(value)))
+        report.warn(Loss.FORM_FIELDS, not (draw_on_page(page, field, value) and has_letters))
+
+
+def refresh_tick(widget: Any, field: Any) -> None:
+    value = inherited(field, "V")
+    state = mupdf.pdf_to_name(value) or mupdf.pdf_to_text_string(value)
+    if not state:
+        return
+    pictures = mupdf.pdf_dict_getp(field, "AP/N")
+    if mupdf.pdf_is_dict(pictures) and not mupdf.pdf_is_stream(pictures):
+        states = {mupdf.pdf_to_name(mupdf.pdf_dict_get_key(pictures, at)) for at in range(mupdf.pdf_dict_len(pictures))}
+        # The boxes of a group share one value, which names the picture of the box that is ticked.
+        is_alone = mupdf.pdf_array_len(mupdf.pdf_dict_getp(field, "Parent/Kids")) <= 1 or has_own_value(field)
+        if state != "Off" and state not in states and is_alone:
+            state = min(states - {"Off"}, default=state)
+        mupdf.pdf_dict_put_name(field, name("AS"), state if state in states else "Off")
+    elif has_own_value(field):
+        mupdf.pdf_dict_put_name(field, name("AS"), state)
+        redraw(widget)
+
+
+def has_own_value(field: Any) -> bool:
+    return not mupdf.pdf_is_null(mupdf.pdf_dict_get(field, name("V")))
+
+
+def linked(first: Any, following: Callable[[Any], Any]) -> Iterator[Any]:
+    while first.m_internal:
+        yield first
+        first = following(first)
+
+
+def refresh(page: Any, report: Report) -> None:
+    pdf_page = mupdf.pdf_page_from_fz_page(page.this)
+    widgets = list(linked(mupdf.pdf_first_widget(pdf_page), mupdf.pdf_next_widget))
+    for widget in widgets:
+        field, kind = mupdf.pdf_annot_obj(widget), mupdf.pdf_widget_type(widget)
+        is_secret = kind == TEXT and mupdf.pdf_field_flags(field) & pymupdf.PDF_TX_FIELD_IS_PASSWORD
+        if mupdf.pdf_annot_flags(widget) & UNSEEN or is_secret:
+            continue
+        if kind in TICKED:
+            refresh_tick(widget, field)
+        elif kind in (TEXT, COMBO, LIST):
+            refresh_text(page, widget, field, report)
+    if widgets:
+        # Any change to the document makes MuPDF forget the pictures that it made for annotations without one.
+        for annotation in [*widgets, *linked(mupdf.pdf_first_annot(pdf_page), mupdf.pdf_next_annot)]:
+            mupdf.pdf_annot_request_synthesis(annotation)
+        mupdf.pdf_update_page(pdf_page)

@@ -1,0 +1,176 @@
+// Documents that a careless converter would show in part, through the real images. Each is shown whole, or warned of.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { readPdf } from '../sanitize/read-pdf.js';
+import { runOk, sandseal } from '../support/cli.js';
+import { tempDir } from '../support/files.js';
+import { peer, startPodman } from '../support/peers.js';
+import { installImages, releaseImages } from '../support/sandbox-images.js';
+
+const IMAGES = ['doc-to-pixels', 'ocr'];
+const PASSWORD = 'öffne dich';
+const HIDDEN = { HIDDEN_SHEETS: 1, HIDDEN_CELLS: 2 };
+
+describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () => {
+  let podman, release, client, folder;
+
+  beforeAll(async () => {
+    podman = startPodman();
+    release = await releaseImages(IMAGES, podman);
+    client = await installImages(IMAGES, release, podman);
+    folder = await client.makeDocuments('doc-to-pixels', 'make_awkward.py');
+  });
+  afterAll(() => podman?.stop());
+
+  async function sanitize(name, flags = [], password = '') {
+    const output = join(tempDir(), 'safe.pdf');
+    const env = { ...client.env, SANDSEAL_DOCUMENT_PASSWORD: password };
+    const args = ['--config', release.config, '--json', 'sanitize', name, '-o', output, ...flags];
+    const [document] = (await sandseal(args, { env, cwd: folder })).json.documents;
+    return { ...document, counts: Object.fromEntries(document.warnings.map(({ code, count }) => [code, count])) };
+  }
+  const textOf = async ({ output }) => (await runOk('pdftotext', [output, '-'])).stdout.replace(/\s+/g, ' ');
+  const pixelsOf = async (name) => readPdf(readFileSync((await sanitize(name)).output))[0].pixels;
+
+  test.each([
+    ['form-stale.pdf', /form ninety $/],
+    ['form-emptied.pdf', /form $/],
+    ['form-formatted.pdf', /USD 1,250\.00/],
+    ['form-formatted-stale.pdf', /form 1250 $/],
+    ['form-overflowing.pdf', /then cancelled/],
+    ['form-choice.pdf', /southern/],
+    ['form-list.pdf', /form south $/],
+    ['sheet-narrow.fods', /timber was refused 9876543210/],
+    ['sheet-protected.xlsx', /timber was refused 9876543210/],
+    ['sheet-wide.fods', /Heading 13.*Rightmost/],
+    ['sheet-low-row.fods', /pay for.*today/],
+    ['sheet-merged.fods', /The timber was refused today/],
+    ['sheet-long.fods', /finally/],
+    ['sheet-print-area.fods', /Inside Outside.*Second/],
+    ['white-on-clear.png', /harbour master/],
+    ['black-on-clear.png', /harbour master/],
+    ['white.svg', /harbour/],
+    ['ordinary.pdf', /form/],
+  ])('%s shows %s, with no warning', async (name, words) => {
+    const document = await sanitize(name, ['--ocr-lang=eng']);
+    expect([await textOf(document), document.counts]).toEqual([expect.stringMatching(words), {}]);
+  });
+
+  test('redrawing one field loses neither another nor typed text', async () => {
+    expect(await textOf(await sanitize('form-mixed.pdf', ['--ocr-lang=eng']))).toMatch(/ninety forty typed/);
+  });
+
+  test.each([
+    ['form-two-faced.pdf', { STALE_FIELDS: 1 }],
+    ['form-far-too-long.pdf', { FORM_FIELDS: 1 }],
+    ['form-scripts.pdf', {}],
+    ['portfolio.pdf', { PORTFOLIO_MEMBERS: 1 }],
+    ['extras.pdf', { ATTACHMENTS: 2, XFA_FORM: 1, COMMENTS: 1, HIDDEN_LAYERS: 1 }],
+    ['white.pdf', { BLANK_PAGES: 1 }],
+    ['broken-picture.pdf', { DAMAGED_PAGES: 1 }],
+    ['blank.png', { BLANK_PAGES: 1 }],
+    ['animation.gif', { FRAMES: 1 }],
+    ['comment.docx', { COMMENTS: 1 }],
+    ['sheet-comment.xlsx', { COMMENTS: 1 }],
+    ['hidden.docx', { HIDDEN_TEXT: 1 }],
+    ['linked.fodt', { LINKED_PICTURES: 1 }],
+    ['sheet-hidden.xlsx', HIDDEN],
+    ['damaged.xls', HIDDEN],
+    ['slides.pptx', { NOTES: 1, HIDDEN_SLIDES: 1 }],
+    ['no-font.txt', { MISSING_CHARACTERS: 1 }],
+    ['unclear.txt', { UNCERTAIN_ENCODING: 1 }],
+  ])('%s converts with the warnings %j', async (name, counts) => {
+    const document = await sanitize(name);
+    expect([document.error, document.counts]).toEqual([undefined, counts]);
+  });
+
+  test.each([
+    ['form-tick-stale.pdf', 'form-ticked.pdf', true],
+    ['form-untick-stale.pdf', 'form-unticked.pdf', true],
+    ['form-ticked.pdf', 'form-unticked.pdf', false],
+    ['ticked.docx', 'unticked.docx', false],
+    ['cp932.txt', 'cp932.utf-8.txt', true],
+    ['khmer.docx', 'khmer-bare.docx', false],
+    ['burmese.fodp', 'burmese-bare.fodp', false],
+    ['sheet-burmese.fods', 'sheet-burmese-bare.fods', false],
+  ])('that %s looks like %s is %s', async (first, second, isSame) => {
+    expect((await pixelsOf(first)).equals(await pixelsOf(second))).toBe(isSame);
+  });
+
+  test('a tick is green', async () => {
+    const pixels = await pixelsOf('emoji.docx');
+    expect(pixels.filter((red, at) => at % 3 === 0 && pixels[at + 1] > red + 30).length).toBeGreaterThan(100);
+  });
+
+  test('one line in a legacy encoding is read rightly, and so is one that comes late', async () => {
+    const encodings = 'cp1250 cp1251 cp1252 cp1253 cp1254 cp932 gb18030 cp950 cp949 koi8-r'.split(' ');
+    const script = `import json, pathlib, sys, text_encoding
+path = pathlib.Path("/tmp/text")
+for content in json.load(sys.stdin):
+    path.write_bytes(bytes.fromhex(content))
+    text, _, is_certain = text_encoding.read_text(path)
+    print(is_certain and text[-100:].rpartition("words ")[2])`;
+    const read = (name, as) => readFileSync(join(folder, `${name}.txt`), as);
+    const input = [Buffer.from(JSON.stringify([...encodings, 'late'].map((name) => read(name, 'hex'))))];
+    const { stdout } = await client.runIn('doc-to-pixels', { args: ['python3', '-c', script], input });
+    const expected = [...encodings, 'cp1252'].map((name) => read(`${name}.utf-8`, 'utf8'));
+    expect(String(stdout).trimEnd().split('\n')).toEqual(expected);
+  });
+
+  test.each([90, 180, 270])('a scan that is turned by %i degrees comes out upright and searchable', async (degrees) => {
+    const document = await sanitize(`turned-${degrees}.png`, ['--ocr-lang=eng']);
+    expect(await textOf(document)).toContain('The harbour master counts the boats every morning');
+    // Drawn by poppler, the page must be the upright scan, which is read without a turn.
+    const drawn = join(tempDir(), 'page');
+    await runOk('pdftoppm', ['-r', '150', '-singlefile', document.output, drawn]);
+    const pixels = await client.runIn('doc-to-pixels', { input: [readFileSync(`${drawn}.ppm`)] });
+    const { stdout } = await client.runIn('ocr', { args: ['words', 'eng'], input: [pixels.stdout] });
+    expect(JSON.parse(stdout.subarray(4))[1]).toMatchObject({ text: 'harbour' });
+  });
+
+  test.each([
+    ['eng', 'harbour'],
+    ['deu', 'zählt'],
+    ['rus', 'лодки'],
+  ])('--ocr-lang auto finds %s in a WebP picture', async (language, word) => {
+    const document = await sanitize(`${language}.webp`, ['--ocr-lang=auto']);
+    expect([document.language, await textOf(document)]).toEqual([language, expect.stringContaining(word)]);
+  });
+
+  test.skipIf(!peer('heif-enc'))('a HEIC photo is read', async () => {
+    await runOk('heif-enc', ['-o', 'photo.heic', 'turned-180.png'], { cwd: folder });
+    expect(await textOf(await sanitize('photo.heic', ['--ocr-lang=eng']))).toContain('harbour master');
+  });
+
+  test.each(['pdf', 'docx', 'doc', 'odt'])('locked.%s opens with its password, and with no other', async (format) => {
+    const failure = (message) => ({ code: 'CORRUPT_DOCUMENT', message: expect.stringContaining(message) });
+    expect((await sanitize(`locked.${format}`)).error).toMatchObject(failure('needs a password'));
+    expect((await sanitize(`locked.${format}`, [], 'other')).error).toMatchObject(failure('password is wrong'));
+    expect(await sanitize(`locked.${format}`, [], PASSWORD)).toMatchObject({ ok: true, warnings: [] });
+  });
+
+  test('a password does no harm to a document that has none', async () => {
+    expect(await sanitize('three-pages.docx', [], PASSWORD)).toMatchObject({ ok: true, pages: 3, warnings: [] });
+  });
+
+  test('an oversize page fails with the name of the flag that scales it down', async () => {
+    expect((await sanitize('oversize.pdf')).error.hint).toContain('--shrink');
+    const { counts, output } = await sanitize('oversize.pdf', ['--shrink']);
+    expect([counts, readPdf(readFileSync(output)).map(({ width }) => width)]).toEqual([
+      { SHRUNK_PAGES: 1 },
+      [834, 9998],
+    ]);
+  });
+
+  test('a lossy page that needs two bands is drawn whole by poppler', async () => {
+    const [width, height] = [4000, 4200];
+    const grey = Buffer.alloc(width * height);
+    for (let at = 0; at < grey.length; at++) grey[at] = (at / width / 20 + (Math.imul(at, at * 31 + 7) >>> 29)) & 255;
+    writeFileSync(join(folder, 'large.pgm'), Buffer.concat([Buffer.from(`P5 ${width} ${height} 255\n`), grey]));
+    const { output } = await sanitize('large.pgm', ['--lossy']);
+    expect((await runOk('pdfimages', ['-list', output])).stdout.match(/jpeg/g)).toHaveLength(2);
+    const { bytes } = await runOk('pdftoppm', ['-gray', '-scale-to-x', '1', '-scale-to-y', '42', output]);
+    for (const [row, shade] of bytes.subarray(-42).entries()) expect(Math.abs(shade - (5 * row + 6))).toBeLessThan(8);
+  });
+});

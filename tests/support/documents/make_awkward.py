@@ -1,0 +1,313 @@
+"""Runs in the doc-to-pixels image, and prints a tar of documents that a careless converter would show in part.
+
+tests/slow/awkward-documents.test.js says what each must give. With arguments, only the groups that they name are made.
+"""
+
+import io
+import sys
+import tarfile
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import pymupdf
+from PIL import Image, ImageDraw, ImageFont
+
+sys.path.append("/opt/doc-to-pixels")
+
+OUT = Path("/tmp/documents")
+PASSWORD = "öffne dich"
+FONT = ImageFont.truetype("/usr/share/fonts/truetype/dejavu/DejaVuSans.ttf", 30)
+SPACES = {"draw": "drawing", "svg": "svg-compatible", "fo": "xsl-fo-compatible"} | {
+    name: name for name in "office text table style presentation".split()
+}
+XMLNS = " ".join(
+    f'xmlns:{prefix}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for prefix, name in SPACES.items()
+)
+WORD = 'xmlns:w="http://schemas.openxmlformats.org/wordprocessingml/2006/main"'
+RELATIONS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+KHMER, BURMESE = "ភាសាខ្មែរ", "ကျောင်းသား"
+BARE_BURMESE = BURMESE.replace("ာ", "").replace("း", "")
+PROSE = {
+    "eng": "The harbour master counts the boats|every morning before the market opens,|and writes down their names.",
+    "deu": "Der Hafenmeister zählt jeden Morgen|die Boote, bevor der Markt öffnet, und|schreibt ihre Namen auf.",
+    "rus": "Начальник порта каждое утро считает|лодки перед открытием рынка и пишет|их названия в книгу.",
+}
+TEXTS = {
+    "cp1250": "Příliš žluťoučký kůň běžel přes řeku.",
+    "cp1251": "Встреча завтра в пять.",
+    "cp1252": "Grüße aus Köln – 5 €",
+    "cp1253": "Καλημέρα σε όλους",
+    "cp1254": "Yarın sabah görüşürüz, teşekkür ederim.",
+    "cp932": "会議は明日の午後です。",
+    "gb18030": "会议在明天下午举行。",
+    "cp950": "會議在明天下午舉行。",
+    "cp949": "회의는 내일 오후입니다.",
+    "koi8-r": "Встреча завтра в пять.",
+}
+
+
+def put(name: str, content: str | bytes) -> None:
+    (OUT / name).write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def flat(name: str, kind: str, body: str, styles: str = "") -> None:
+    put(
+        name,
+        f'<?xml version="1.0"?><office:document {XMLNS} xmlns:xlink="http://www.w3.org/1999/xlink" '
+        f'office:version="1.3" office:mimetype="application/vnd.oasis.opendocument.{kind}">'
+        f"<office:automatic-styles>{styles}</office:automatic-styles>"
+        f"<office:body><office:{kind}>{body}</office:{kind}></office:body></office:document>",
+    )
+
+
+def style(name: str, family: str, attributes: str, of: str = "") -> str:
+    properties = f"<style:{of or family}-properties {attributes}/>"
+    return f'<style:style style:name="{name}" style:family="{family}">{properties}</style:style>'
+
+
+def docx(name: str, runs: str) -> None:
+    with zipfile.ZipFile(OUT / name, "w") as archive:
+        package = "http://schemas.openxmlformats.org/package/2006"
+        main = "application/vnd.openxmlformats-officedocument.wordprocessingml.document.main+xml"
+        archive.writestr(
+            "[Content_Types].xml",
+            f'<Types xmlns="{package}/content-types"><Override PartName="/word/document.xml" ContentType="{main}"/>'
+            "</Types>",
+        )
+        archive.writestr(
+            "_rels/.rels",
+            f'<Relationships xmlns="{package}/relationships">'
+            f'<Relationship Id="r" Type="{RELATIONS}/officeDocument" Target="word/document.xml"/></Relationships>',
+        )
+        archive.writestr("word/document.xml", f"<w:document {WORD}><w:body><w:p>{runs}</w:p></w:body></w:document>")
+
+
+def cell(text: str, attributes: str = "") -> str:
+    kind = f'"float" office:value="{text}"' if text.isdigit() else '"string"'
+    return f"<table:table-cell office:value-type={kind} {attributes}><text:p>{text}</text:p></table:table-cell>"
+
+
+def row(cells: str, attributes: str = "") -> str:
+    return f"<table:table-row {attributes}>{cells}</table:table-row>"
+
+
+def sheet(rows: str, attributes: str = "") -> str:
+    columns = '<table:table-column table:style-name="narrow" table:number-columns-repeated="30"/>'
+    return f"<table:table {attributes}>{columns}{rows}</table:table>"
+
+
+def slide(text: str, attributes: str = "", more: str = "") -> str:
+    frame = '<draw:frame {} svg:x="2cm" svg:y="2cm" svg:width="16cm" svg:height="3cm">'
+    frame += "<draw:text-box><text:p>{}</text:p></draw:text-box></draw:frame>"
+    notes = more and f"""<presentation:notes>{frame.format('presentation:class="notes"', more)}</presentation:notes>"""
+    return f"<draw:page {attributes}>{frame.format('', text)}{notes}</draw:page>"
+
+
+def sheets() -> None:
+    styles = (
+        style("narrow", "table-column", 'style:column-width="1.2cm"')
+        + style("low", "table-row", 'style:row-height="0.45cm" style:use-optimal-row-height="false"')
+        + style("wrap", "table-cell", 'fo:wrap-option="wrap"')
+        + style("hidden", "table", 'table:display="false"')
+    )
+    covered = "<table:covered-table-cell/>" * 2
+    narrow = row(cell("Delivery of the timber was refused") + cell("9876543210") + cell("Friday"))
+    low = 'table:style-name="low"'
+    bodies = {
+        "narrow": sheet(narrow),
+        "protected": sheet(narrow, 'table:protected="true" table:protection-key="AAAAAAAAAAAAAAAAAAAAAAAAAAA="'),
+        "wide": sheet(row("".join(cell(f"Heading {number}") for number in range(14)) + cell("Rightmost"))),
+        "low-row": sheet(row(cell("pay for the timber today", 'table:style-name="wrap"') + cell("next"), low)),
+        "merged": sheet(row(cell("The timber was refused today", 'table:number-columns-spanned="3"') + covered, low)),
+        "long": sheet(row(cell("and so on " * 60 + "finally") + cell("next"))),
+        "print-area": sheet(row(cell("Inside")) + row(cell("Outside")), 'table:name="A" table:print-ranges="A.A1:A.A1"')
+        + sheet(row(cell("Second"))),
+        "hidden": sheet(row(cell("Shown")) + row(cell("a") + cell("b"), 'table:visibility="collapse"'))
+        + sheet(row(cell("Secret")), 'table:style-name="hidden"'),
+        "burmese": sheet(row(cell(BURMESE))),
+        "burmese-bare": sheet(row(cell(BARE_BURMESE))),
+        "comment": sheet(row(cell("Total").replace("<text:p>", comment() + "<text:p>"))),
+    }
+    for name, body in bodies.items():
+        flat(f"sheet-{name}.fods", "spreadsheet", body, styles)
+
+
+def comment() -> str:
+    return "<office:annotation><text:p>Is this right?</text:p></office:annotation>"
+
+
+def office() -> None:
+    hidden = style("h", "drawing-page", 'presentation:visibility="hidden"')
+    flat("slides.fodp", "presentation", slide("One", more="Say hello") + slide("Two", 'draw:style-name="h"'), hidden)
+    flat("comment.fodt", "text", f"<text:p>Agreed{comment()}</text:p>")
+    link = '<draw:image xlink:href="file:///nowhere/chart.png" xlink:type="simple"/>'
+    flat("linked.fodt", "text", f'<text:p>See<draw:frame svg:width="4cm" svg:height="3cm">{link}</draw:frame></text:p>')
+    flat("ordinary.fodt", "text", "<text:p>Nothing is amiss.</text:p>")
+    docx("hidden.docx", "<w:r><w:t>Shown</w:t></w:r><w:r><w:rPr><w:vanish/></w:rPr><w:t>Secret</w:t></w:r>")
+    page_break = '<w:r><w:br w:type="page"/></w:r>'
+    docx("three-pages.docx", page_break.join([f"<w:r><w:t>{PROSE['eng'].replace('|', ' ') * 25}</w:t></w:r>"] * 3))
+    docx("emoji.docx", "<w:r><w:t>✅ ❌</w:t></w:r>")
+    field = '<w:r><w:fldChar w:fldCharType="{}">{}</w:fldChar></w:r>'
+    for name, state in {"ticked": 1, "unticked": 0}.items():
+        box = f'<w:ffData><w:checkBox><w:sizeAuto/><w:default w:val="0"/><w:checked w:val="{state}"/></w:checkBox>'
+        code = "<w:r><w:instrText>FORMCHECKBOX</w:instrText></w:r>"
+        docx(f"{name}.docx", field.format("begin", f"{box}</w:ffData>") + code + field.format("end", ""))
+    flat("burmese.fodp", "presentation", slide(BURMESE))
+    flat("burmese-bare.fodp", "presentation", slide(BARE_BURMESE))
+    put("no-font.txt", "Private \U0010fff0")
+    # A word must not look the same without its vowel signs.
+    for name, text in {"khmer": KHMER, "khmer-bare": KHMER.replace("ែ", ""), "burmese": BURMESE}.items():
+        docx(f"{name}.docx", f"<w:r><w:t>{text}</w:t></w:r>")
+    docx("burmese-bare.docx", f"<w:r><w:t>{BARE_BURMESE}</w:t></w:r>")
+
+
+def exports() -> None:
+    """The same faults in Microsoft's formats, and documents with a password. It needs the two groups above."""
+    from libreoffice import LibreOffice, properties
+
+    program = LibreOffice()
+    filters = {
+        "xlsx": "Calc MS Excel 2007 XML",
+        "xls": "MS Excel 97",
+        "pptx": "Impress MS PowerPoint 2007 XML",
+        "docx": "MS Word 2007 XML",
+        "doc": "MS Word 97",
+        "odt": "writer8",
+    }
+    wanted = {
+        "sheet-protected.fods": "sheet-protected.xlsx",
+        "sheet-hidden.fods": "sheet-hidden.xlsx sheet-hidden.xls",
+        "sheet-comment.fods": "sheet-comment.xlsx",
+        "slides.fodp": "slides.pptx",
+        "comment.fodt": "comment.docx comment.doc",
+        "ordinary.fodt": "locked.docx locked.doc locked.odt",
+    }
+    for source, targets in wanted.items():
+        document = program.load((OUT / source).as_uri())
+        for target in targets.split():
+            password = {"Password": PASSWORD} if target.startswith("locked") else {}
+            document.storeToURL(
+                (OUT / target).as_uri(), properties(FilterName=filters[target.split(".")[1]], **password)
+            )
+        document.close(True)
+    # The header counts a table sector that is not there, which LibreOffice overlooks and olefile does not.
+    damaged = bytearray((OUT / "sheet-hidden.xls").read_bytes())
+    damaged[72] += 1
+    put("damaged.xls", bytes(damaged))
+    program.desktop.terminate()
+
+
+def new_pdf(text: str = "Order form") -> tuple[Any, Any]:
+    pdf = pymupdf.open()
+    page = pdf.new_page(width=400, height=300)
+    page.insert_text((30, 40), text, fontsize=14)
+    return pdf, page
+
+
+def form(name: str, kind: int, first: object, changes: dict[str, str], width: int = 300) -> None:
+    """A field is drawn with its first value. Then its entries change, and the picture stays."""
+    pdf, page = new_pdf()
+    field = pymupdf.Widget()
+    field.field_type, field.field_name, field.field_value, field.text_fontsize = kind, "field", first, 14
+    field.rect, field.choice_values = pymupdf.Rect(30, 60, 30 + width, 84), ["north", "south"]
+    xref = page.add_widget(field).xref
+    for key, value in changes.items():
+        pdf.xref_set_key(xref, key, value)
+    pdf.need_appearances(name in ("stale", "emptied", "choice", "list"))
+    pdf.save(OUT / f"form-{name}.pdf")
+
+
+def pdfs() -> None:
+    text, box = pymupdf.PDF_WIDGET_TYPE_TEXT, pymupdf.PDF_WIDGET_TYPE_CHECKBOX
+    form("stale", text, "eleven", {"V": "(ninety)"})
+    form("two-faced", text, "1290", {"V": "(9120)"})
+    form("emptied", text, "eleven", {"V": "()"})
+    form("undrawn", text, "", {"V": "(ninety)", "AP": "null"})
+    form("formatted", text, "USD 1,250.00", {"V": "(1250)", "AA": "<</F<</S/JavaScript/JS()>>>>"})
+    form("formatted-stale", text, "USD 125.00", {"V": "(1250)", "AA": "<</F<</S/JavaScript/JS()>>>>"})
+    form("overflowing", text, "the order was placed and then cancelled", {}, 190)
+    form("far-too-long", text, "word " * 200, {}, 60)
+    form("scripts", text, "old", {"V": pymupdf.get_pdf_str("Łódź Москва 東京 مرحبا שלום हिन्दी ✓")})
+    form("choice", pymupdf.PDF_WIDGET_TYPE_COMBOBOX, "north", {"V": "(s)", "Opt": "[[(n)(north)][(s)(southern)]]"})
+    form("list", pymupdf.PDF_WIDGET_TYPE_LISTBOX, "north", {"V": "(south)"})
+    form("ticked", box, False, {"V": "/Yes", "AS": "/Yes"}, 24)
+    form("tick-stale", box, False, {"V": "/Yes", "AS": "/Off"}, 24)
+    form("unticked", box, False, {"V": "/Off", "AS": "/Off"}, 24)
+    form("untick-stale", box, False, {"V": "/Off", "AS": "/Yes"}, 24)
+
+    with pymupdf.open(OUT / "form-undrawn.pdf") as pdf, pymupdf.open(OUT / "form-stale.pdf") as stale:
+        page = pdf[0]
+        field = next(stale[0].widgets())
+        field.field_name, field.field_value, field.rect = "other", "eleven", field.rect + (0, 40, 0, 40)
+        pdf.xref_set_key(page.add_widget(field).xref, "V", "(forty)")
+        pdf.xref_set_key(page.add_freetext_annot((30, 140, 300, 170), "typed", fontsize=14).xref, "AP", "null")
+        pdf.xref_set_key(page.annot_xrefs()[0][0], "AP", "null")
+        pdf.save(OUT / "form-mixed.pdf")
+
+    pdf, page = new_pdf()
+    pdf.save(OUT / "locked.pdf", encryption=pymupdf.PDF_ENCRYPT_AES_256, user_pw=PASSWORD)
+    pdf.embfile_add("a.txt", b"a")
+    pdf.xref_set_key(pdf.pdf_catalog(), "Collection", "<</View/D>>")
+    pdf.save(OUT / "portfolio.pdf")
+    pdf.xref_set_key(pdf.pdf_catalog(), "Collection", "null")
+    pdf.xref_set_key(pdf.pdf_catalog(), "AcroForm", "<</Fields[]/XFA[(template)null]>>")
+    page.add_file_annot((200, 100), b"b", "b.txt")
+    page.add_text_annot((200, 150), "Is this right?")
+    page.insert_text((30, 90), "Draft", oc=pdf.add_ocg("Draft", on=False))
+    pdf.save(OUT / "extras.pdf")
+
+    pdf, page = new_pdf()
+    page.add_highlight_annot(pymupdf.Rect(30, 25, 100, 45))
+    page.insert_link({"kind": pymupdf.LINK_URI, "from": pymupdf.Rect(30, 25, 100, 45), "uri": "https://example.org"})
+    pdf.set_metadata({"author": "A. Writer"})
+    pdf.new_page()
+    pdf.save(OUT / "ordinary.pdf")
+    pdf[1].insert_text((30, 40), "White", color=(1, 1, 1))
+    pdf.save(OUT / "white.pdf")
+    pdf[1].set_mediabox(pymupdf.Rect(0, 0, 6000, 100))
+    pdf[1].insert_text((30, 40), "Plan")
+    pdf.save(OUT / "oversize.pdf")
+
+    pdf, page = new_pdf()
+    photo = io.BytesIO()
+    scan("eng").save(photo, "JPEG")
+    pdf.xref_set_key(xref := page.insert_image((30, 60, 300, 200), stream=photo.getvalue()), "Filter", "null")
+    pdf.update_stream(xref, b"not a picture", compress=False)
+    pdf.xref_set_key(xref, "Filter", "/JPXDecode")
+    pdf.save(OUT / "broken-picture.pdf")
+
+
+def scan(language: str, ink: str = "black", paper: str = "white") -> Any:
+    picture = Image.new("RGBA", (800, 300), paper)
+    ImageDraw.Draw(picture).multiline_text((40, 40), PROSE[language].replace("|", "\n"), ink, FONT, spacing=24)
+    return picture.convert("RGB") if paper == "white" else picture
+
+
+def pictures() -> None:
+    for degrees in [90, 180, 270]:
+        scan("eng").rotate(degrees, expand=True).save(OUT / f"turned-{degrees}.png")
+    for language in PROSE:
+        scan(language).save(OUT / f"{language}.webp")
+    scan("eng", "white", "#0000").save(OUT / "white-on-clear.png")
+    scan("eng", "black", "#0000").save(OUT / "black-on-clear.png")
+    scan("eng", "white").save(OUT / "blank.png")
+    scan("eng").save(OUT / "animation.gif", save_all=True, append_images=[scan("deu")])
+    text = '<text x="20" y="60" font-size="32" fill="white">harbour</text>'
+    put("white.svg", f'<svg xmlns="http://www.w3.org/2000/svg" width="300" height="100">{text}</svg>')
+
+
+def texts() -> None:
+    for encoding, text in TEXTS.items():
+        put(f"{encoding}.txt", text.encode(encoding))
+        put(f"{encoding}.utf-8.txt", text)
+    put("late.txt", ("plain words " * 9000 + TEXTS["cp1252"]).encode("cp1252"))
+    put("unclear.txt", b"x \xe8")
+
+
+OUT.mkdir()
+for group in [sheets, office, exports, pdfs, pictures, texts]:
+    if group.__name__ in sys.argv or len(sys.argv) == 1:
+        group()
+with tarfile.open(fileobj=sys.stdout.buffer, mode="w|") as tar:
+    tar.add(OUT, ".")
