@@ -1,5 +1,6 @@
 // From unpacked packages to one platform's compressed layers.
 
+import { availableParallelism, loadavg } from 'node:os';
 import type { EngineKind } from '../engine/engine.ts';
 import { type Context, step } from '../io/context.ts';
 import { once } from '../io/parallel.ts';
@@ -58,9 +59,12 @@ async function withScripts(
   const packEarly = async () => {
     const { tree, isExcluded } = await build.shipped();
     const layers = splitIntoLayers(withoutExcluded(tree, isExcluded), plan).filter(({ name }) => name !== GENERATED);
-    await packLayers(layers, cache, { ...context, signal, onProgress: undefined });
+    // The build waits for the scripts, so they come first.
+    await packLayers(layers, cache, { ...context, signal, onProgress: undefined }, { isBackground: true });
   };
   const onIdle = () => {
+    // A crowded machine has no idle core, and would hardly ever run work in the background.
+    if ((loadavg()[0] ?? 0) > 2 * availableParallelism()) return;
     // It only fills the cache. A failure that matters comes again in the real packing.
     packedEarly = packEarly().catch(() => {});
   };

@@ -49,11 +49,14 @@ async function* blocksOf(bytes: Bytes, spare: ArrayBuffer[]): AsyncGenerator<Def
 export class GzipPool {
   readonly #lanes: Lane[] = [];
   readonly #size: number;
+  readonly #isBackground: boolean;
   /** Workers hand each block back, since fresh memory costs more than filling it does. */
   readonly #spareBlocks: ArrayBuffer[] = [];
 
-  constructor(size = Math.min(MAX_WORKERS, availableParallelism())) {
+  /** With `isBackground`, the workers yield to everything else on the machine. */
+  constructor(size = Math.min(MAX_WORKERS, availableParallelism()), isBackground = false) {
     this.#size = size;
+    this.#isBackground = isBackground;
   }
 
   async *gzip(bytes: Bytes): AsyncGenerator<Uint8Array> {
@@ -92,7 +95,8 @@ export class GzipPool {
 
   #start(): Lane {
     // The flags of an embedding program, such as --input-type, may not suit a worker.
-    const lane: Lane = { worker: new Worker(workerFile('gzip'), { execArgv: [] }), waiting: [] };
+    const options = { execArgv: [], workerData: { isBackground: this.#isBackground } };
+    const lane: Lane = { worker: new Worker(workerFile('gzip'), options), waiting: [] };
     lane.worker.on('message', ({ output, spent }: Deflated) => {
       this.#spareBlocks.push(spent);
       lane.waiting.shift()?.resolve(output);

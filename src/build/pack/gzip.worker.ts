@@ -1,5 +1,5 @@
 import { constants, setPriority } from 'node:os';
-import { parentPort } from 'node:worker_threads';
+import { parentPort, workerData } from 'node:worker_threads';
 import { deflate } from 'libdeflate';
 import { leftOpen } from './deflate-join.ts';
 import type { Deflated, DeflateJob } from './gzip.ts';
@@ -7,8 +7,8 @@ import type { Deflated, DeflateJob } from './gzip.ts';
 /** Part of the packer's format, as is the version of libdeflate: a change to either changes every digest. */
 const LEVEL = 4;
 
-// Maintainer scripts run beside this, on one core, and the build waits for them. Only Linux lowers a single thread.
-if (process.platform === 'linux') setPriority(constants.priority.PRIORITY_LOW);
+// Only Linux lowers a single thread.
+if (workerData.isBackground && process.platform === 'linux') setPriority(constants.priority.PRIORITY_LOW);
 
 parentPort?.on('message', ({ block, isLast }: DeflateJob) => {
   const stream = deflate(block, LEVEL);

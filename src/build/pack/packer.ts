@@ -56,7 +56,12 @@ async function compress(tar: Bytes, pool: GzipPool, cache: BuildCache): Promise<
 }
 
 /** Compresses into the cache's store the layers that it does not have yet. */
-export async function packLayers(layers: Layer[], cache: BuildCache, context: Context): Promise<PackedLayer[]> {
+export async function packLayers(
+  layers: Layer[],
+  cache: BuildCache,
+  context: Context,
+  { isBackground = false } = {},
+): Promise<PackedLayer[]> {
   const jobs = await mapParallel(layers, PARALLEL_LAYERS, async (layer) => {
     const { fingerprint, tarSize } = fingerprintOf(entriesOf(layer.members));
     const record = await cache.recall({ layer: fingerprint }, LayerRecordSchema);
@@ -64,7 +69,7 @@ export async function packLayers(layers: Layer[], cache: BuildCache, context: Co
     if (!known) context.onProgress?.({ type: 'transfer', label: layer.name, done: 0, total: tarSize });
     return { ...layer, fingerprint, tarSize, known };
   });
-  const pool = new GzipPool();
+  const pool = new GzipPool(undefined, isBackground);
   try {
     return await mapParallel(jobs, PARALLEL_LAYERS, async ({ name, members, fingerprint, tarSize, known }) => {
       if (known) return { name, ...known };
