@@ -10,6 +10,7 @@ import { newContainerName, ownerLabels, removeIfWeDie } from './orphans.ts';
 const ENGINE_ERROR_STATUS = 125;
 const POLL_MS = 50;
 const CLEAN_UP_MS = 30_000;
+const UNREAD_OUTPUT_MS = 2000;
 const BACKSTOP_SECONDS = 30;
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
@@ -69,9 +70,10 @@ export class Container implements ContainerProcess {
       const [argv, options] = checkExecArguments(command, given);
       await this.#untilStarted();
       if (this.#interruption) throw this.#interruption;
-      if (this.#hasEnded) {
-        const { status } = await this.exit;
-        throw unavailable('CONTAINER_ENDED', `the container has ended with status ${status}`);
+      if (this.#hasEnded || this.#main?.hasExited()) {
+        // `exit` waits for the container's output to be read, which the caller may never do.
+        const ended = await (this.#hasEnded ? this.exit : Promise.race([this.exit, sleep(UNREAD_OUTPUT_MS)]));
+        throw unavailable('CONTAINER_ENDED', `the container has ended${ended ? ` with status ${ended.status}` : ''}`);
       }
       return this.#attach(['exec', ...(options.input ? ['--interactive'] : []), this.name, ...argv], options);
     })();

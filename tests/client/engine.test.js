@@ -178,6 +178,14 @@ describe("a sandbox's options", () => {
   });
 });
 
+test('a container whose output was never read is known to have ended, without a long wait', async () => {
+  const { trust, engine, client } = await installedIn('docker');
+  const container = (await openSandbox(trust, client)).start({ input: Buffer.alloc(150_000) });
+  await expect(container.exec(['ls'])).rejects.toMatchObject({ code: 'CONTAINER_ENDED' });
+  await container.stop();
+  expect(engine.calls('container').length).toBeLessThan(20);
+});
+
 test('load-archive, verify-local and run open no connection', async () => {
   const registry = await mockRegistry();
   const { publisher, trust, env } = await installedIn('docker', newPublisher(`${registry.host}/acme`));

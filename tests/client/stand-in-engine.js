@@ -47,6 +47,7 @@ async function load() {
 
 if (engine.isDown) fail('Cannot connect to the daemon');
 if (verb === 'load') await load();
+if (verb === 'container') log({ args });
 if (verb === 'create' && engine.createError) fail(engine.createError);
 if (verb === 'info') process.stdout.write(`${process.env.STAND_IN}\n`);
 if (verb === 'image') {

@@ -156,7 +156,7 @@ test.skipIf(!peer('podman'))('the login of a rootless podman without XDG_RUNTIME
   });
 });
 
-test.skipIf(!peer('podman'))('rootless podman leaves the user who runs it out of the sandbox', async () => {
+test.skipIf(!peer('podman'))('rootless podman leaves out the user, and what their settings share', async () => {
   const folder = tempDir();
   const publisher = newPublisher(`oci:${folder}`);
   await publisher.release(1, IMAGE);
@@ -164,9 +164,18 @@ test.skipIf(!peer('podman'))('rootless podman leaves the user who runs it out of
     cpSync(folder, join(home, 'image'), { recursive: true });
     cpSync(publisher.key.pub, join(home, 'key.pub'));
     const trust = ['--image=oci:image', `--name=${publisher.trust.name}`, '--key=key.pub', '--no-tlog'];
+    // The user's own files, in the places where podman looks when no variable names one.
+    const [settings, env] = [join(home, '.config/containers'), { CONTAINERS_CONF: undefined }];
+    const shared = `[containers]\nvolumes = ["${home}/image:/${SECRET}"]\n`;
+    const conf = readFileSync(join(home, 'containers.conf'), 'utf8').replace('[containers]\n', shared);
+    cpSync(tempDir({ 'containers.conf': conf, 'mounts.conf': `${home}/image:/${SECRET}-too\n` }), settings, {
+      recursive: true,
+    });
     await sandseal(['image', 'upgrade', ...trust]);
-    const { stdout } = await sandseal(['image', 'run', ...trust, '--', 'cat /proc/self/uid_map']);
+    const { stdout } = await sandseal(['image', 'run', ...trust, '--', 'cat /proc/self/uid_map; ls /'], env);
+    expect(stdout).not.toContain(SECRET);
     // The second column counts in podman's own namespace, in which the user is 0 and the subordinate ids start at 1.
-    expect(stdout.trim().split(/\s+/)).toEqual(['0', '1', expect.any(String)]);
+    expect(stdout.split('\n')[0].trim().split(/\s+/)).toEqual(['0', '1', expect.any(String)]);
+    expect(stdout.split('\n')[1]).toBe('bin');
   });
 });
