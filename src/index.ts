@@ -12,10 +12,12 @@ export type { BuildResult } from './build/publish.ts';
 export type { HomeOptions, HomeStatus, ImageStatus, PruneResult } from './client/housekeeping.ts';
 export type { LoadArchiveOptions } from './client/load-archive.ts';
 export type { PrepareArchiveOptions, PreparedArchive } from './client/prepare-archive.ts';
+export type { RemoveResult } from './client/remove.ts';
 export type { InstalledRelease, InstallResult, ReleaseSummary } from './client/results.ts';
 export type { Sandbox } from './client/sandbox.ts';
 export type { UpgradeOptions } from './client/upgrade.ts';
 export type { LocalVerification, VerifyLocalOptions } from './client/verify-local.ts';
+export type { AttachedDeltas, DeltaOptions, DeltaResult } from './delta/attach.ts';
 export type { DiffOptions } from './diff/options.ts';
 export type {
   DiffCause,
@@ -35,11 +37,13 @@ export type {
   ProcessExit,
   ProcessOptions,
 } from './engine/container.ts';
+export type { RunConfig } from './engine/image-config.ts';
 export type { InventoryOptions } from './inventory/config.ts';
 export type { ListedAsset, ListInventoryResult } from './inventory/list.ts';
 export type { LockInventoryOptions, LockInventoryResult } from './inventory/lock.ts';
 export type { SyncInventoryOptions, SyncInventoryResult } from './inventory/sync.ts';
 export type { PinnedToolOptions } from './inventory/tool.ts';
+export type { CleanedCache } from './io/clean-cache.ts';
 export type { Context, EngineChoice, ProgressEvent } from './io/context.ts';
 export type { Digest } from './io/digest.ts';
 export { type ErrorKind, SandsealError } from './io/errors.ts';
@@ -63,6 +67,11 @@ export type { AttestOptions, AttestResult } from './trust/sign/attest.ts';
 export type { GeneratedKey, GenerateKeyOptions } from './trust/sign/keys/generate.ts';
 export type { KeyOptions } from './trust/sign/keys/open-key.ts';
 export type { ListedKey } from './trust/sign/keys/token.ts';
+export type { RosterSummary } from './trust/sign/roster/describe.ts';
+export type { PublishRosterOptions, PublishRosterResult } from './trust/sign/roster/publish.ts';
+export type { RefreshRosterOptions, RefreshRosterResult } from './trust/sign/roster/refresh.ts';
+export type { RosterStatus, ShowRosterOptions } from './trust/sign/roster/show.ts';
+export type { SignRosterOptions, SignRosterResult } from './trust/sign/roster/sign.ts';
 export type { SigningOptions } from './trust/sign/session/options.ts';
 export type { SignOptions, SignResult } from './trust/sign/sign.ts';
 export type { GoodSignature } from './trust/verify/check.ts';
@@ -84,6 +93,7 @@ const inventory = () => import('./options/inventory.ts');
 const keys = () => import('./options/keys.ts');
 const lock = () => import('./options/lock.ts');
 const release = () => import('./options/release.ts');
+const roster = () => import('./options/roster.ts');
 const sanitize = () => import('./options/sanitize.ts');
 const scrub = () => import('./options/scrub.ts');
 const stores = () => import('./options/stores.ts');
@@ -122,7 +132,14 @@ export const refreshTrustedRoot = entry(
   trust,
 );
 export const releaseImage = entry('releaseImage', () => import('./release/release.ts'), release);
+export const attachDeltas = entry('attachDeltas', () => import('./delta/attach.ts'), build);
 export const rehearse = entry('rehearse', () => import('./release/rehearse.ts'), release);
+
+// Roster
+export const signRoster = entry('signRoster', () => import('./trust/sign/roster/sign.ts'), roster);
+export const publishRoster = entry('publishRoster', () => import('./trust/sign/roster/publish.ts'), roster);
+export const refreshRoster = entry('refreshRoster', () => import('./trust/sign/roster/refresh.ts'), roster);
+export const showRoster = entry('showRoster', () => import('./trust/sign/roster/show.ts'), roster);
 
 // Use
 export const readConfig = entry('readConfig', () => import('./trust/config/read-config.ts'), trust);
@@ -133,6 +150,7 @@ export const prepareArchive = entry('prepareArchive', () => import('./client/pre
 export const loadArchive = entry('loadArchive', () => import('./client/load-archive.ts'), client);
 export const imageStatus = entry('imageStatus', () => import('./client/housekeeping.ts'), client);
 export const pruneImages = entry('pruneImages', () => import('./client/housekeeping.ts'), client);
+export const removeImage = entry('removeImage', () => import('./client/remove.ts'), client);
 export const openSandbox = entry('openSandbox', () => import('./client/sandbox.ts'), client);
 export const sanitizeDocuments = entry('sanitizeDocuments', () => import('./sanitize/sanitize.ts'), sanitize);
 export const openConverter = entry('openConverter', () => import('./sanitize/converter.ts'), sanitize);
@@ -144,3 +162,4 @@ export const syncInventory = entry('syncInventory', () => import('./inventory/sy
 export const listInventory = entry('listInventory', () => import('./inventory/list.ts'), inventory);
 export const pinnedTool = entry('pinnedTool', () => import('./inventory/tool.ts'), inventory);
 export const checkHost = entry('checkHost', () => import('./qa/doctor/doctor.ts'), host);
+export const cleanCache = entry('cleanCache', () => import('./io/clean-cache.ts'), host);

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { constants } from 'node:os';
 import { inspect } from 'node:util';
 import type { Command } from 'commander';
@@ -79,6 +80,8 @@ export function reportFailure(thrown: unknown, flags: CommonFlags): number {
 /** The first signal lets the command clean up; a second one ends it at once. */
 function abortOnSignals(): { signal: AbortSignal; exitCode(): number | undefined } {
   const controller = new AbortController();
+  // Every parallel transfer listens to it, which Node would take for a leak.
+  setMaxListeners(0, controller.signal);
   let code: number | undefined;
   for (const name of SIGNALS) {
     process.on(name, () => {

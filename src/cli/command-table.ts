@@ -41,6 +41,7 @@ const image = group('image', 'install, check and run a signed image', 'image upg
     () => import('./commands/image/store-signatures.ts'),
   ),
   leaf('status', 'list what is installed', () => import('./commands/image/status.ts')),
+  leaf('remove', 'remove an installed release', () => import('./commands/image/remove.ts')),
   leaf('prune', 'remove unfinished downloads and old releases', () => import('./commands/image/prune.ts')),
   leaf(
     'attest-provenance',
@@ -55,6 +56,13 @@ const key = group('key', 'make and find signing keys', 'key generate --output re
   leaf('generate', "make a key pair in cosign's format", () => import('./commands/key/generate.ts')),
   leaf('public', 'print the public half of a key', () => import('./commands/key/public.ts')),
   leaf('list', 'list the keys on hardware tokens', () => import('./commands/key/list.ts')),
+]);
+
+const roster = group('roster', 'say who may release, and what is withdrawn', 'roster show roster', [
+  leaf('sign', "draft the next version, and add one holder's signature", () => import('./commands/roster/sign.ts')),
+  leaf('publish', "store a finished roster in the image's repository", () => import('./commands/roster/publish.ts')),
+  leaf('refresh', 'sign that the roster and latest are still the newest', () => import('./commands/roster/refresh.ts')),
+  leaf('show', 'print a roster, and who must still sign it', () => import('./commands/roster/show.ts')),
 ]);
 
 const trustedRoot = group(
@@ -102,6 +110,7 @@ export const COMMAND_GROUPS: Record<string, CommandEntry[]> = {
       () => import('./commands/rehearse.ts'),
     ),
     leaf('release', 'check a nightly, rebuild it, sign it and publish it', () => import('./commands/release.ts')),
+    leaf('delta', 'attach deltas from older releases, for small updates', () => import('./commands/delta.ts')),
     leaf('reproduce', 'rebuild a published image, and compare digests', () => import('./commands/reproduce.ts')),
     leaf('diff', 'compare two images, and say why they differ', () => import('./commands/diff.ts')),
     leaf(
@@ -114,6 +123,7 @@ export const COMMAND_GROUPS: Record<string, CommandEntry[]> = {
     leaf('publish', 'push signatures made with sign --output, then move latest', () => import('./commands/publish.ts')),
     leaf('verify', "check an image's signatures, or signature folders", () => import('./commands/verify.ts')),
     leaf('verify-bundle', 'check a Sigstore bundle for a file', () => import('./commands/verify-bundle.ts')),
+    roster,
     trustedRoot,
   ],
   'Use:': [
@@ -127,5 +137,10 @@ export const COMMAND_GROUPS: Record<string, CommandEntry[]> = {
     env,
     leaf('qa', 'walk through a release checklist', () => import('./commands/qa.ts')),
     leaf('doctor', 'check this machine, and name the cure for each problem', () => import('./commands/doctor.ts')),
+    group('cache', 'look after downloads and build results', 'cache clean', [
+      leaf('clean', 'remove them all; installed releases stay', () => import('./commands/cache/clean.ts')),
+    ]),
+    leaf('completion', 'print a completion script for bash, zsh or fish', () => import('./commands/completion.ts')),
+    leaf('version', "print sandseal's version", () => import('./commands/version.ts')),
   ],
 };

@@ -1,23 +1,20 @@
-import { Command, CommanderError, Option } from 'commander';
+import { Command, CommanderError } from 'commander';
 import { packageVersion } from '../io/package-files.ts';
 import { printableLines } from '../io/text.ts';
 import { exitCodeOfRun, reportFailure } from './action.ts';
 import { COMMAND_GROUPS, type CommandEntry } from './command-table.ts';
-import { examples } from './flags.ts';
+import { addCommonFlags, examples } from './flags.ts';
 
 const USAGE_EXIT_CODE = 2;
 
-function addCommonFlags(command: Command): void {
-  const flags = [
-    new Option('--json', 'print one JSON document on stdout'),
-    new Option('--offline', 'open no connection'),
-    new Option('--config <file>', 'the sandseal.toml to use'),
-    new Option('--engine <engine>', 'the container engine').choices(['podman', 'docker', 'none']),
-    new Option('--plain-http', 'allow registries without TLS beyond loopback'),
-    new Option('--ca-file <file>', 'more certificate authorities to trust, as PEM'),
-    new Option('-v, --verbose', 'say more; twice for still more').argParser((_value, count: number = 0) => count + 1),
-  ];
-  for (const flag of flags) command.addOption(flag.helpGroup('Common options:'));
+/** People type `sandseal upgrade`. The command of that name is in a group, and this says which. */
+function withPointer(error: string): string {
+  const typed = /^error: unknown command '([\w-]+)'/.exec(error)?.[1];
+  const groups = Object.values(COMMAND_GROUPS)
+    .flat()
+    .filter(({ subcommands }) => subcommands?.some(({ name }) => name === typed));
+  if (groups.length === 0) return error;
+  return `error: unknown command '${typed}'\nDid you mean ${groups.map(({ name }) => `\`sandseal ${name} ${typed}\``).join(' or ')}?\n`;
 }
 
 function addCommands(parent: Command, groups: Record<string, CommandEntry[]>): void {
@@ -43,7 +40,7 @@ function createProgram(): Command {
     .enablePositionalOptions()
     .helpCommand(false)
     .showHelpAfterError('Add --help to see the usage.')
-    .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
+    .configureOutput({ outputError: (text, write) => write(printableLines(withPointer(text))) })
     .exitOverride()
     .version(packageVersion());
   addCommonFlags(program);

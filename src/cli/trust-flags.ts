@@ -5,6 +5,7 @@ import { repeated, wholeNumber } from './flags.ts';
 
 export interface TrustFlags extends Omit<ImageOptions, 'keys' | 'provenance'>, Omit<ProvenanceOptions, 'keys'> {
   key?: string[];
+  provenanceKey?: string[];
 }
 
 /** An empty value, as from a shell variable that was not set, must not switch a check off. */
@@ -61,6 +62,7 @@ function addTrustFlags(command: Command): void {
     command,
     new Option('--name <name>', "the repository that signatures name (default: the reference's own)"),
     new Option('--key <file>', 'a trusted public key; repeatable').argParser(repeated),
+    new Option('--roster <file>', "a roster's pinned root, in place of --key"),
     new Option('--threshold <k>', 'how many distinct signers are needed (default: 1)').argParser(wholeNumber),
     new Option('--min-sequence <n>', 'the lowest acceptable signed sequence').argParser(wholeNumber),
     new Option('--min-log-index <n>', 'the same for releases that have only a log index').argParser(wholeNumber),
@@ -69,6 +71,11 @@ function addTrustFlags(command: Command): void {
   addIdentityFlags(command);
   addLogFlags(command);
   addProvenanceFlags(command);
+  const provenanceKey = new Option(
+    '--provenance-key <file>',
+    "a public key that signs it, in place of GitHub's signers",
+  );
+  addGroup(command, 'Provenance options:', provenanceKey.argParser(repeated));
 }
 
 export function addImageFlags(command: Command): void {
@@ -93,11 +100,13 @@ export function provenanceOptions({ repository, workflow, ref, commit, policy }:
 }
 
 export function imageOptions(flags: TrustFlags): ImageOptions {
-  const { image, config, name, key: keys, threshold, minSequence, minLogIndex, allowUnnamed } = flags;
+  const { image, config, name, key: keys, roster, threshold, minSequence, minLogIndex, allowUnnamed } = flags;
   return {
-    ...{ image, config, name, keys, threshold, minSequence, minLogIndex, allowUnnamed },
+    ...{ image, config, name, keys, roster, threshold, minSequence, minLogIndex, allowUnnamed },
     ...identityOptions(flags),
     ...logOptions(flags),
-    provenance: provenanceOptions(flags),
+    provenance: flags.provenanceKey
+      ? { ...provenanceOptions(flags), keys: flags.provenanceKey }
+      : provenanceOptions(flags),
   };
 }

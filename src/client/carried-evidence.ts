@@ -53,7 +53,13 @@ async function attestationsOf(source: ReadableStore, { release }: ReleaseImage, 
 /** Dangerzone's loader knows only signatures on the platform's own manifest. */
 async function platformSignatures(source: ReadableStore, { image }: ReleaseImage, { trust, context }: Target) {
   if (image.parents.length === 0) return [];
-  const signersOnly = { ...trust, provenance: undefined, minSequence: undefined, minLogIndex: undefined };
+  const signersOnly = {
+    ...trust,
+    provenance: undefined,
+    signersOnly: true,
+    minSequence: undefined,
+    minLogIndex: undefined,
+  };
   const quiet = { ...context, onProgress: undefined };
   const verdict = await verifyRelease(source, image.manifest, signersOnly, quiet).catch(asProblemOrTrouble);
   if (!(verdict instanceof Error)) return [verdict.evidence];

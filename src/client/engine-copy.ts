@@ -9,12 +9,12 @@ import { requireDiskSpace } from '../io/disk-space.ts';
 import { hasCode, messageOf, unavailable } from '../io/errors.ts';
 import { withFileLock } from '../io/file-lock.ts';
 import { statIfExists } from '../io/files.ts';
+import { readNote, writeRecord } from '../io/records.ts';
 import { findProgram } from '../io/subprocess.ts';
 import { engineArchive } from '../oci/archive-writer.ts';
 import type { PlatformImage } from '../oci/image.ts';
 import type { Descriptor } from '../oci/manifest.ts';
 import type { ReadableStore } from '../oci/store.ts';
-import { readNote, writeRecord } from './records.ts';
 
 const LoadedImage = v.object({
   engine: v.picklist(['podman', 'docker']),

@@ -6,9 +6,9 @@ import { type Context, homeDir } from '../io/context.ts';
 import { type Digest, hexOf } from '../io/digest.ts';
 import { withFileLock } from '../io/file-lock.ts';
 import { statIfExists, unlessMissing } from '../io/files.ts';
+import { readNote, writeRecord } from '../io/records.ts';
 import { DigestSchema } from '../oci/manifest.ts';
 import { storeFolder } from './local-store.ts';
-import { readNote, writeRecord } from './records.ts';
 import { imageFolders, readState } from './state.ts';
 
 export const blobsFolder = (context: Context) => join(storeFolder(context), 'blobs', 'sha256');

@@ -8,6 +8,7 @@ import { hostPlatform } from '../oci/platform.ts';
 import { missingBlob } from '../oci/store.ts';
 import { type TarFile, withTarFile } from '../oci/tar-file.ts';
 import type { ImageOptions } from '../trust/config/options.ts';
+import { underServedRoster } from '../trust/verify/roster/current.ts';
 import { withJoinedParts } from './archive/parts.ts';
 import { checkBlobs, type ReleaseArchive, readArchive } from './archive/read.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
@@ -72,9 +73,10 @@ export function loadArchive(options: LoadArchiveOptions, outer: Context = {}): P
   const load = async (tar: TarFile) => {
     const archive = await readArchive(tar, file);
     const { store, listed, contents } = archive;
-    const target = await targetFor(archive, options, { ...outer, offline: true });
-    const { context } = target;
+    const asked = await targetFor(archive, options, { ...outer, offline: true });
+    const { context } = asked;
     step(context, `Checking ${file}`);
+    const target = await underServedRoster(asked, store, { keep: 'always', force });
     const forThisMachine = await selectPlatform(store, listed, hostPlatform());
     const verified = await verifyChain(store, contents?.chain ?? chainOf(forThisMachine), target);
     return install(await withCarriedEvidence(store, verified, target), store, target, {

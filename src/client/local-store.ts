@@ -7,12 +7,12 @@ import { type Context, debug, homeDir } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { messageOf } from '../io/errors.ts';
 import { mapParallel } from '../io/parallel.ts';
+import { readNote, writeRecord } from '../io/records.ts';
 import type { ByteSource } from '../io/streams.ts';
 import { fileMatches } from '../io/verified-file.ts';
 import { FolderStore } from '../oci/folder-store.ts';
 import type { Descriptor } from '../oci/manifest.ts';
 import type { ReadableStore } from '../oci/store.ts';
-import { readNote, writeRecord } from './records.ts';
 
 const PARALLEL_CHECKS = 8;
 const CLOCK_TICK_MS = 20;

@@ -1,28 +1,42 @@
 // Between the installed state and the rule of order in trust/verify/succession.ts.
-
-import type { Context } from '../io/context.ts';
 import { dateOf } from '../trust/formats/image-date.ts';
-import type { Contender, Mark } from '../trust/verify/succession.ts';
+import { markUnder } from '../trust/verify/roster/run-up-marks.ts';
+import { requireNotRevoked } from '../trust/verify/roster/terms.ts';
+import { type Contender, type Mark, markAfter } from '../trust/verify/succession.ts';
 import { LocalStore } from './local-store.ts';
-import { imageAt, type ReleaseImage } from './release-image.ts';
+import { imageAt, type ReleaseImage, verifyChain } from './release-image.ts';
 import { manifestOf, type State } from './state.ts';
+import type { Target } from './target.ts';
 
-export function contenderOf({ release: { order, threshold, signatures }, image }: ReleaseImage): Contender {
-  return { image: image.manifest.digest, date: dateOf(image), order, threshold, signatures };
+export function contenderOf({
+  release: { digest: root, order, threshold, signatures },
+  image,
+}: ReleaseImage): Contender {
+  return { image: image.manifest.digest, root, date: dateOf(image), order, threshold, signatures };
 }
 
-/** State without `markDetails` has only a sequence. That counts as firm, and the date is the installed image's. */
-async function detailsOf({ markDetails, mark: { sequence }, chain }: State, folder: string, context: Context) {
+/** State without `markDetails` has only a sequence. That counts as firm; the installed release gives the rest. */
+async function detailsOf({ markDetails, mark, chain, evidence }: State, target: Target) {
   if (markDetails) return markDetails;
-  const date = await imageAt(await LocalStore.open(folder, {}, context), chain).then(dateOf, () => 0);
-  return { date, arrivalSequence: sequence, firmSequence: sequence };
+  const store = await LocalStore.open(target.folder, { evidence }, target.context);
+  const date = await imageAt(store, chain).then(dateOf, () => 0);
+  const { followed: _followed, provenance: _provenance, ...signersOnly } = target.trust;
+  const quiet = { ...target, trust: signersOnly, context: { ...target.context, onProgress: undefined } };
+  const installed = await verifyChain(store, chain, quiet).then(contenderOf, () => undefined);
+  const signers = installed && installed.order.sequence === mark.sequence ? markAfter(installed).signers : undefined;
+  return { date, signers, root: chain[0], arrivalSequence: mark.sequence, firmSequence: mark.sequence };
 }
 
-export async function readMark(state: State, folder: string, next: ReleaseImage, context: Context): Promise<Mark> {
+/** The mark that `next` must meet. */
+export async function readMark(state: State, target: Target, next: ReleaseImage): Promise<Mark | undefined> {
+  const { digest, roster } = next.release;
+  // A platform of a revoked index may be offered alone, with signatures that do not name the index.
+  if (state.chain.includes(digest)) requireNotRevoked(state.chain, roster);
   // A home that moves to another architecture meets another platform of the very index that it has installed.
-  const isSameIndex = state.chain[0] === next.release.digest && state.markedBy === manifestOf(state.chain);
+  const isSameIndex = state.chain[0] === digest && state.markedBy === manifestOf(state.chain);
   const marked = isSameIndex && { image: next.image.manifest.digest, date: dateOf(next.image) };
-  return { order: state.mark, image: state.markedBy, ...(await detailsOf(state, folder, context)), ...marked };
+  const mark = { order: state.mark, image: state.markedBy, ...(await detailsOf(state, target)), ...marked };
+  return roster ? markUnder(roster, mark) : mark;
 }
 
 export function markFields({ order, image, ...markDetails }: Mark): Pick<State, 'mark' | 'markedBy' | 'markDetails'> {

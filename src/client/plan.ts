@@ -10,7 +10,7 @@ import { engineToUse } from './engine-copy.ts';
 import { LocalStore } from './local-store.ts';
 import { contenderOf, markFields, readMark } from './mark.ts';
 import { chainOf, evidenceListing, imageAt, type ReleaseImage, smallBlobsOf } from './release-image.ts';
-import { manifestOf, readState, type State } from './state.ts';
+import { manifestOf, readRemovedState, readState, type State } from './state.ts';
 import type { Target } from './target.ts';
 
 export interface PlanOptions {
@@ -46,15 +46,17 @@ export interface Plan {
 /** `reserve` is told the release's blobs before the store is looked at, so that none goes away in between. */
 export async function planInstall(
   candidate: ReleaseImage,
-  { name, folder, context }: Target,
+  target: Target,
   { force, evidenceOnly, full, rollbackHint, deltas }: PlanOptions,
   reserve?: (blobs: Digest[]) => Promise<void>,
 ): Promise<Plan> {
   const { release, image } = candidate;
+  const { name, folder, context } = target;
   const before = await readState(folder);
   const isSameImage = before !== undefined && manifestOf(before.chain) === image.manifest.digest;
   const contender = contenderOf(candidate);
-  const mark = before && (await readMark(before, folder, candidate, context));
+  const marked = before ?? (await readRemovedState(folder));
+  const mark = marked && (await readMark(marked, target, candidate));
   const objection = objectionTo(contender, mark);
   if (objection && !force) throw rollbackRefused(`${name}@${release.digest}`, objection, rollbackHint);
 

@@ -2,7 +2,7 @@ import { dirname } from 'node:path';
 import type { MadeDelta, StoredImage } from '../delta/between.ts';
 import { type ArchiveOutput, compressorFor, openArchiveOutput } from '../io/compress.ts';
 import { type Context, step } from '../io/context.ts';
-import { type Digest, hexOf, isDigest } from '../io/digest.ts';
+import { type Digest, hexOf } from '../io/digest.ts';
 import { requireDiskSpace } from '../io/disk-space.ts';
 import { invalid, refused } from '../io/errors.ts';
 import { statIfExists } from '../io/files.ts';
@@ -16,14 +16,17 @@ import { formatPlatform, hostPlatform, type Platform, parsePlatform, platformDis
 import type { ReadableStore } from '../oci/store.ts';
 import { type TarFile, withTarFile } from '../oci/tar-file.ts';
 import type { ImageOptions } from '../trust/config/options.ts';
+import { requireNotHeldBack, underServedRoster } from '../trust/verify/roster/current.ts';
 import { classicSignatures } from './archive/format.ts';
 import { parsePartSize, refuseTooManyParts, writeParts } from './archive/parts.ts';
 import { readArchive } from './archive/read.ts';
+import { rosterMembers } from './archive/roster.ts';
 import { contentsOf, deltaMember, leadingMembers } from './archive/write.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
 import { LocalStore } from './local-store.ts';
 import { type ReleaseImage, verifyChain, verifyForPlatform } from './release-image.ts';
 import { describeRelease, type ReleaseSummary } from './results.ts';
+import { resolveSince } from './since.ts';
 import { resolveTarget, type Target } from './target.ts';
 import { notInstalled, withInstalled } from './verify-local.ts';
 
@@ -35,7 +38,7 @@ export interface PrepareArchiveOptions extends ImageOptions {
   output?: string;
   /** Such as `arm64` or `linux/arm/v7`. Default: this machine's. */
   arch?: string;
-  /** The digest of a release that the receiver has. Its layers are left out. */
+  /** A release that the receiver has, as a tag, a digest or the start of one. Its layers are left out. */
   since?: string;
   /** With `since`: put in deltas against that release, in place of the layers that changed. */
   delta?: boolean;
@@ -65,14 +68,6 @@ interface Job {
   since: Digest | undefined;
   delta: boolean | undefined;
   partBytes: number | undefined;
-}
-
-function parseSince(since: string | undefined): Digest | undefined {
-  const digest = since?.replace(/^.*@/, '').replace(/^(?=[0-9a-f]{64}$)/, 'sha256:');
-  if (digest === undefined || isDigest(digest)) return digest;
-  throw invalid('BAD_DIGEST', `--since needs a whole digest, not "${since}"`, {
-    hint: '`sandseal image status` on the receiving machine prints it.',
-  });
 }
 
 /** An update gets a name of its own, so that it does not replace the full archive or another update. */
@@ -126,6 +121,7 @@ async function pack(verified: ReleaseImage, source: ReadableStore, job: Job): Pr
   const write = async (deltas: MadeDelta[]) => {
     const contents = contentsOf(name, signed, since, deltas);
     const members: ArchiveMember[] = leadingMembers(contents, signed);
+    members.push(...(await rosterMembers(source, target, members)));
     for (const blob of blobsWithout(manifest, base?.manifest.body.layers ?? [])) {
       const delta = deltas.find(({ layer }) => layer === blob.digest);
       members.push(delta ? deltaMember(delta) : blobMember((await local.hasBlob(blob)) ? local : source, blob));
@@ -165,7 +161,7 @@ export async function prepareArchive(
   const target = await resolveTarget(options, outer);
   const { source, context } = target;
   const platform = options.arch === undefined ? hostPlatform() : parsePlatform(options.arch);
-  const since = parseSince(options.since);
+  const since = options.since === undefined ? undefined : await resolveSince(options.since, target);
   const { delta, split } = options;
   if (delta && !since) throw invalid('USAGE', '--delta needs --since, the release that the receiver has');
   const partBytes = split === undefined ? undefined : parsePartSize(split);
@@ -181,7 +177,9 @@ export async function prepareArchive(
     context.offline && source?.kind === 'registry' && !source.digest && (source.tag ?? 'latest') === 'latest';
   if (!source || options.installed || isOutOfReach) return packInstalled(job);
   return readStore(source, context, async (store) => {
-    const root = await resolveManifest(store, source);
-    return pack(await verifyForPlatform(store, root, platform, target), store, job);
+    const current = await underServedRoster(target, store, { keep: 'if-possible' });
+    const verified = await verifyForPlatform(store, await resolveManifest(store, source), platform, current);
+    requireNotHeldBack(verified.release, source, current.trust);
+    return pack(verified, store, { ...job, target: current });
   });
 }

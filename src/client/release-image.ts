@@ -8,6 +8,7 @@ import type { Platform } from '../oci/platform.ts';
 import { missingBlob, type ReadableStore, readManifest } from '../oci/store.ts';
 import type { Evidence } from '../trust/formats/evidence.ts';
 import { type VerifiedRelease, verifyRelease } from '../trust/verify/release.ts';
+import { requireNotRevoked } from '../trust/verify/roster/terms.ts';
 import type { Chain } from './state.ts';
 import type { Target } from './target.ts';
 
@@ -54,13 +55,18 @@ export async function imageAt(store: ReadableStore, [root, ...links]: Chain): Pr
   return descend(store, await rootOf(store, root), links);
 }
 
+function imageOf(release: VerifiedRelease, image: PlatformImage): ReleaseImage {
+  requireNotRevoked(chainOf(image), release.roster);
+  return { release, image, evidence: [release.evidence] };
+}
+
 export async function verifyChain(
   store: ReadableStore,
   [root, ...links]: Chain,
   target: Target,
 ): Promise<ReleaseImage> {
   const release = await verifyRelease(store, await rootOf(store, root), target.trust, target.context);
-  return { release, image: await descend(store, release.root, links), evidence: [release.evidence] };
+  return imageOf(release, await descend(store, release.root, links));
 }
 
 export async function verifyForPlatform(
@@ -70,7 +76,7 @@ export async function verifyForPlatform(
   target: Target,
 ): Promise<ReleaseImage> {
   const release = await verifyRelease(store, root, target.trust, target.context);
-  return { release, image: await selectPlatform(store, release.root, platform), evidence: [release.evidence] };
+  return imageOf(release, await selectPlatform(store, release.root, platform));
 }
 
 /** The tagged manifests of the evidence, as an index lists them. */

@@ -1,14 +1,14 @@
 // What is installed for one name. A single rename of state.json switches the release and raises the mark.
 
-import { open, readdir } from 'node:fs/promises';
+import { open, readdir, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { type Context, homeDir } from '../io/context.ts';
 import { type Digest, sha256Hex } from '../io/digest.ts';
 import { unlessMissing } from '../io/files.ts';
+import { type Fields, readRecord, writeRecord } from '../io/records.ts';
 import { WholeNumber } from '../io/validate.ts';
 import { DescriptorSchema, DigestSchema } from '../oci/manifest.ts';
-import { type Fields, readRecord, writeRecord } from './records.ts';
 
 const OrderSchema = v.object({
   sequence: v.optional(WholeNumber),
@@ -19,6 +19,14 @@ const OrderSchema = v.object({
 export type Chain = [Digest, ...Digest[]];
 export const ChainSchema = v.tupleWithRest([DigestSchema], DigestSchema);
 
+const MARK_DETAILS = {
+  date: WholeNumber,
+  root: v.optional(DigestSchema),
+  signers: v.optional(v.array(v.string())),
+  arrivalSequence: v.optional(WholeNumber),
+  firmSequence: v.optional(WholeNumber),
+};
+
 const STATE = {
   name: v.string(),
   mark: OrderSchema,
@@ -27,10 +35,9 @@ const STATE = {
   /** The rest of `Mark` in trust/verify/succession.ts. A sandseal that does not know this field passes over it. */
   markDetails: v.optional(
     v.object({
-      date: WholeNumber,
-      arrivalSequence: v.optional(WholeNumber),
-      firmSequence: v.optional(WholeNumber),
+      ...MARK_DETAILS,
       withdrawn: v.optional(v.array(v.object({ image: DigestSchema, sequence: WholeNumber }))),
+      earlier: v.optional(v.array(v.object({ ...MARK_DETAILS, order: OrderSchema, image: v.optional(DigestSchema) }))),
     }),
   ),
   chain: ChainSchema,
@@ -70,6 +77,16 @@ export function readState(folder: string): Promise<State | undefined> {
   return readRecord(join(folder, 'state.json'), STATE, DAMAGED);
 }
 
+/** The state of a release that `image remove` took away. Only its mark still counts. */
+export function readRemovedState(folder: string): Promise<State | undefined> {
+  return readRecord(join(folder, 'removed.json'), STATE, DAMAGED);
+}
+
+export async function retireState(folder: string): Promise<void> {
+  await rename(join(folder, 'state.json'), join(folder, 'removed.json'));
+  await flushFolder(folder);
+}
+
 /** Makes the renames in a folder outlast a power cut. Windows cannot, and does not need to. */
 export async function flushFolder(folder: string): Promise<void> {
   const handle = await open(folder).catch(() => undefined);
@@ -80,4 +97,5 @@ export async function flushFolder(folder: string): Promise<void> {
 export async function writeState(folder: string, state: State): Promise<void> {
   await writeRecord(join(folder, 'state.json'), state);
   await flushFolder(folder);
+  await rm(join(folder, 'removed.json'), { force: true });
 }

@@ -2,6 +2,7 @@ import { type Context, warn } from '../io/context.ts';
 import { resolveManifest } from '../oci/image.ts';
 import { readStore } from '../oci/open.ts';
 import { hostPlatform } from '../oci/platform.ts';
+import { underServedRoster } from '../trust/verify/roster/current.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
 import { findEngineCopy } from './engine-copy.ts';
 import { install } from './install.ts';
@@ -25,10 +26,11 @@ export async function storeSignatures(
   options: VerifyLocalOptions = {},
   outer: Context = {},
 ): Promise<InstalledRelease> {
-  const target = await resolveTarget(options, outer);
-  const { context } = target;
-  const source = requireSource(target);
+  const asked = await resolveTarget(options, outer);
+  const { context } = asked;
+  const source = requireSource(asked);
   return readStore(source, context, async (store) => {
+    const target = await underServedRoster(asked, store, { keep: 'always' });
     const verify = async (digest: typeof source.digest) =>
       verifyForPlatform(store, await resolveManifest(store, { ...source, digest }), hostPlatform(), target);
     let candidate = await verify(source.digest);

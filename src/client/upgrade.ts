@@ -6,6 +6,7 @@ import { readStore } from '../oci/open.ts';
 import { hostPlatform } from '../oci/platform.ts';
 import { formatReference } from '../oci/reference.ts';
 import type { ImageOptions } from '../trust/config/options.ts';
+import { requireNotHeldBack, underServedRoster } from '../trust/verify/roster/current.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
 import { install } from './install.ts';
 import { planInstall } from './plan.ts';
@@ -29,14 +30,16 @@ function couldNotCheck(thrown: unknown): never {
 
 /** Installs the release that the image's source offers, if it is signed and not older than one seen before. */
 export async function upgradeImage(options: UpgradeOptions = {}, outer: Context = {}): Promise<InstallResult> {
-  const target = await resolveTarget(options, outer);
-  const { context } = target;
+  const asked = await resolveTarget(options, outer);
+  const { context } = asked;
   const { full } = options;
-  const source = requireSource(target);
+  const source = requireSource(asked);
   step(context, `Checking ${formatReference(source)}`);
   const upgrading = readStore(source, context, async (store) => {
+    const target = await underServedRoster(asked, store, { keep: options.check ? 'never' : 'always' });
     const root = await resolveManifest(store, source);
     const candidate = await verifyForPlatform(store, root, hostPlatform(), target);
+    requireNotHeldBack(candidate.release, source, target.trust);
     const deltas: DeltaSource = {
       offers: (installed) => attachedOffers(store, candidate.image.manifest, installed, context),
       onFailure: ({ layer, error }) => warn(context, `Fetching the layer ${layer.digest} whole: ${messageOf(error)}`),

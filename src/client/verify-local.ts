@@ -1,7 +1,7 @@
 // Runs before every document, so whatever only an engine needs is loaded when there is one.
 import { type EngineKind, engineChoice, requireEngine } from '../engine/engine.ts';
 import type { Context } from '../io/context.ts';
-import { hasCode, messageOf, refused } from '../io/errors.ts';
+import { hasCode, messageOf, refused, SandsealError } from '../io/errors.ts';
 import { sortedJson } from '../io/json.ts';
 import type { PlatformImage } from '../oci/image.ts';
 import { blobsOf } from '../oci/manifest.ts';
@@ -41,9 +41,17 @@ export async function withInstalled<T>(target: Target, work: (state: State) => P
   throw notInstalled(`${target.name} in ${target.context.home}`);
 }
 
+/** Only the signatures that counted at the time were stored, so others may exist already. */
+function withStoredEvidenceHint(error: unknown): never {
+  if (!(error instanceof SandsealError) || error.kind !== 'refused' || error.code !== 'THRESHOLD') throw error;
+  throw refused(error.code, error.message, {
+    hint: 'If the trusted keys have changed, run `sandseal image store-signatures`, or load a new archive.',
+  });
+}
+
 export async function verifyStored(state: State, target: Target, full: boolean | undefined) {
   const store = await LocalStore.open(target.folder, { evidence: state.evidence, full }, target.context);
-  const signed = await verifyChain(store, state.chain, target);
+  const signed = await verifyChain(store, state.chain, target).catch(withStoredEvidenceHint);
   const [damaged] = state.hasLayers ? await store.lacking(blobsOf(signed.image.manifest)) : [];
   await store.saveStamps(state.blobs);
   if (damaged)

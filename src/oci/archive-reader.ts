@@ -1,7 +1,7 @@
 import { invalid, refused } from '../io/errors.ts';
 import { parseJson } from '../io/json.ts';
 import { collect } from '../io/streams.ts';
-import { isEvidenceTag } from './evidence-tags.ts';
+import { isEvidenceTag, ROSTER_TAG } from './evidence-tags.ts';
 import { tagOf } from './layout-names.ts';
 import { blobPath, LayoutReader, PARTIAL, tagCosignEvidence } from './layout-reader.ts';
 import { type Descriptor, isImage, isIndex, MAX_MANIFEST_BYTES, type Manifest } from './manifest.ts';
@@ -9,6 +9,7 @@ import { readManifest } from './store.ts';
 import type { TarFile } from './tar-file.ts';
 
 export const CONTENTS_FILE = 'sandseal.json';
+export const ROSTER_FILE = 'roster.json';
 export const DANGERZONE_FILE = 'dangerzone.json';
 
 interface SavedImage {
@@ -38,7 +39,10 @@ export class ArchiveReader extends LayoutReader {
 
   override async entries(): Promise<Descriptor[]> {
     const [saved, contents] = [await this.readListing(DANGERZONE_FILE), await this.readListing(CONTENTS_FILE)];
-    const evidence = [...tagCosignEvidence(saved), ...contents].filter((entry) => isEvidenceTag(tagOf(entry) ?? ''));
+    const roster = (await this.readListing(ROSTER_FILE)).filter((entry) => tagOf(entry) === ROSTER_TAG);
+    const evidence = [...tagCosignEvidence(saved), ...contents, ...roster].filter((entry) =>
+      isEvidenceTag(tagOf(entry) ?? ''),
+    );
     const release = await this.#signedIndex();
     return [...evidence, ...(release ? [release.index] : await super.entries())];
   }

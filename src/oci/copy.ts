@@ -3,6 +3,7 @@ import type { Digest } from '../io/digest.ts';
 import { invalid, type SandsealError } from '../io/errors.ts';
 import { EvidenceCopy } from './evidence-copy.ts';
 import { isImage, isIndex, type Manifest } from './manifest.ts';
+import { copyRoster } from './roster-tag.ts';
 import { isTrouble, type ReadableStore, type Store } from './store.ts';
 import { copyTree, manifestTree } from './transfer.ts';
 
@@ -39,7 +40,7 @@ async function copyPlatformAlone(evidence: EvidenceCopy, images: Manifest[], ref
   return image;
 }
 
-/** Copies an image with all its platforms and evidence, and moves the tag last. `bytes` counts what was new. */
+/** Copies an image with all its platforms, its evidence and its roster, and moves the tag last. `bytes` counts what was new. */
 export async function copyWithEvidence(
   from: ReadableStore,
   to: Store,
@@ -56,6 +57,7 @@ export async function copyWithEvidence(
   if (!refusal) await evidence.copyAll(tree.map(({ digest }) => digest));
   const copied = refusal ? await copyPlatformAlone(evidence, whole, refusal, context) : root;
   evidence.settleTroubles(copied.digest);
+  await copyRoster(from, to, context);
   if (tag) await to.putManifest(copied, tag);
   return { digest: copied.digest, bytes: bytes + evidence.bytes };
 }

@@ -23,8 +23,10 @@ export function evidenceTag(subject: Digest, suffix?: (typeof EVIDENCE_SUFFIXES)
   return `sha256-${hexOf(subject)}${suffix ? `.${suffix}` : ''}`;
 }
 
+export const ROSTER_TAG = 'sandseal-roster';
+
 export function isEvidenceTag(tag: string): boolean {
-  return /^sha256-[0-9a-f]{64}(\.[a-z]+)?$/.test(tag);
+  return tag === ROSTER_TAG || /^sha256-[0-9a-f]{64}(\.[a-z]+)?$/.test(tag);
 }
 
 /** A classic cosign manifest, and the config blob that lists its layers. */

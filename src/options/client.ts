@@ -37,6 +37,7 @@ export const imageStatus = clientOptions(shared);
 export const storeSignatures = clientOptions<SharedOptions>(writing);
 export const prepareArchive = clientOptions<SharedOptions>(writing);
 export const pruneImages = clientOptions<SharedOptions>(writing);
+export const removeImage = clientOptions<SharedOptions>(writing);
 export const loadArchive = clientOptions<SharedOptions & LoadArchiveOptions>({ ...writing, file: required(text) });
 export const verifyImage = clientOptions<SharedOptions>({
   ...shared,

@@ -4,12 +4,14 @@ import {
   callback,
   checkOptions,
   flag,
+  isPlainObject,
   oneOf,
   optionsOf,
   type Shape,
   suchThat,
   text,
 } from '../io/options.ts';
+import { nearNames } from '../io/suggest.ts';
 
 const isEnvironment = (value: unknown) => typeof value === 'object' && !Array.isArray(value);
 
@@ -33,11 +35,19 @@ export function functionOptions<Options>(shape: Shape<Options>, advice: Record<s
   return optionsOf(shape, { ...Object.fromEntries(misplaced), ...advice });
 }
 
-/** No field of the context is a trust check, so `null` may stand for an absent one, as in the options of `fetch`. */
+/** Put into the context by mistake, one of these would be a check that is never made. */
+const TRUST_OPTIONS = ['keys', 'roster', 'threshold', 'minSequence', 'minLogIndex', 'provenance', 'repository', 'full'];
+
+/**
+ * An application may keep fields of its own in the context, so an unknown one is refused only if it looks like a slip.
+ * No field of the context is a trust check, so `null` may stand for an absent one, as in the options of `fetch`.
+ */
 export function checkContext(given: unknown, caller: string): Context {
-  const isObject = typeof given === 'object' && given !== null;
-  const nulls = Object.entries(isObject ? given : {}).filter(([, value]) => value === null);
-  const withoutNulls =
-    nulls.length > 0 ? { ...Object(given), ...Object.fromEntries(nulls.map(([name]) => [name])) } : given;
-  return checkOptions(optionsOf(context), withoutNulls ?? {}, caller, 'context');
+  if (!isPlainObject(given)) return checkOptions(optionsOf(context), given ?? {}, caller, 'context');
+  const fields: Record<string, unknown> = {};
+  for (const name of [...Object.keys(given), ...Object.keys(context)]) {
+    const isOurs = TRUST_OPTIONS.includes(name) || nearNames(name, Object.keys(context)).length > 0;
+    if (isOurs) fields[name] = given[name] ?? undefined;
+  }
+  return checkOptions(optionsOf(context), fields, caller, 'context');
 }

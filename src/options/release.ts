@@ -57,6 +57,10 @@ export const reproduceImage = functionOptions<ReproduceOptions>({
   platforms: texts,
   output: text,
   with: oneOf('diffoci'),
+  ...signing,
+  attest: flag,
+  name: text,
+  config: text,
 });
 
 export const rehearse = functionOptions<RehearseOptions>({

@@ -33,6 +33,7 @@ export const image: Shape<ImageOptions> = {
   config: text,
   name: text,
   keys: filledTexts,
+  roster: filledText,
   threshold: wholeNumber,
   minSequence: wholeNumber,
   minLogIndex: wholeNumber,
@@ -57,6 +58,7 @@ export const publishSignatures = functionOptions<SignatureFolderOptions>(
 export const checkProvenance = functionOptions<CheckProvenanceOptions>({
   ...provenance,
   image: required(text),
+  roster: filledText,
   config: text,
   name: text,
 });
@@ -66,6 +68,7 @@ export const verifyBundle = functionOptions<VerifyBundleOptions>({
   ...log,
   bundle: required(text),
   artifact: required(text),
+  roster: filledText,
   keys: filledTexts,
 });
 

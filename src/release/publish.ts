@@ -9,12 +9,13 @@ import { describeManifest, type Manifest } from '../oci/manifest.ts';
 import { updateStore } from '../oci/open.ts';
 import { locationOf } from '../oci/reference.ts';
 import type { Store } from '../oci/store.ts';
-import { referenceOf, withConfiguredFormat } from '../trust/config/resolve.ts';
+import { type ResolvedImage, referenceOf, withConfiguredFormat } from '../trust/config/resolve.ts';
 import { attach, formatOf } from '../trust/formats/attachment.ts';
 import { warnOfFirstBundle, warnOfSecondSigner } from '../trust/sign/classic-clients.ts';
 import type { GoodSignature } from '../trust/verify/check.ts';
 import type { Order } from '../trust/verify/order.ts';
 import { type VerifiedRelease, verifyRelease } from '../trust/verify/release.ts';
+import { underPublishedRoster } from '../trust/verify/roster/current.ts';
 import {
   type CheckedManifest,
   type CheckedRepository,
@@ -44,8 +45,8 @@ async function requireWholeImages(store: Store, targets: Target[]): Promise<void
 }
 
 async function verifyServed(store: Store, target: Target, { image, signers }: CheckedRepository) {
-  // Provenance is attached to the image that a tag names, not to its platforms.
-  const trust = target.latest ? image.trust : { ...image.trust, provenance: undefined };
+  // Provenance and rebuilders' statements are attached to the image that a tag names, not to its platforms.
+  const trust = target.latest ? image.trust : { ...image.trust, provenance: undefined, signersOnly: true };
   const release = await verifyRelease(store, target.manifest, trust, image.context, signers);
   const isServed = ({ signer, format, sequence }: GoodSignature) =>
     release.signatures.some(
@@ -107,8 +108,8 @@ export async function publishSignatures(
   options: SignatureFolderOptions,
   context: Context = {},
 ): Promise<PublishResult> {
-  const repositories = await mapParallel(await checkFolders(options, context), 1, async (checked) =>
-    publishRepository({ ...checked, image: await withConfiguredFormat(checked.image, options.config) }),
-  );
+  const prepare = async (image: ResolvedImage) =>
+    underPublishedRoster(await withConfiguredFormat(image, options.config));
+  const repositories = await mapParallel(await checkFolders(options, context, prepare), 1, publishRepository);
   return { digest: repositories.length === 1 ? repositories[0]?.latest : undefined, repositories };
 }

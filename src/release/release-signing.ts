@@ -5,17 +5,17 @@ import { withScratchDir } from '../io/files.ts';
 import { checkOutputFolder } from '../io/output.ts';
 import type { ResolvedImage } from '../trust/config/resolve.ts';
 import { namesSigners } from '../trust/config/resolve.ts';
-import { readKeyText } from '../trust/formats/public-key.ts';
-import { getPublicKey } from '../trust/sign/keys/open-key.ts';
-import { isTokenUri } from '../trust/sign/keys/pkcs11-uri.ts';
 import { expiryOf, signImage } from '../trust/sign/sign.ts';
+import { underPublishedRoster } from '../trust/verify/roster/current.ts';
 import { loadSigners } from '../trust/verify/signers.ts';
+import { openKeyEarly } from './early-key.ts';
 import { publishSignatures } from './publish.ts';
 import type { PublishedImage } from './published-image.ts';
 import type { ReleaseOptions, ReleaseOutcome } from './release-options.ts';
 
-/** Finds out before the long rebuild that signing could not follow it. It asks for no PIN or password. */
-export async function requireSigner(options: ReleaseOptions, { trust, context }: ResolvedImage): Promise<void> {
+/** Finds out before the long rebuild that signing could not follow it. Returns the image to sign with. */
+export async function requireSigner(options: ReleaseOptions, image: ResolvedImage): Promise<ResolvedImage> {
+  const { trust, context } = await underPublishedRoster(image);
   const { key, sk, yes, expires } = options;
   if (!yes && !context.confirm) {
     throw invalid('CONSENT_NEEDED', 'a release must be confirmed, and there is no terminal to ask on', {
@@ -25,19 +25,22 @@ export async function requireSigner(options: ReleaseOptions, { trust, context }:
   if (options.output !== undefined) await checkOutputFolder(options.output);
   if (expires !== undefined) expiryOf(expires, {});
   const trusted = namesSigners(trust) ? await loadSigners(trust, context) : undefined;
-  if (sk || (key !== undefined && isTokenUri(key))) {
-    const { id } = await getPublicKey(options, context);
-    if (!trusted || trusted.keys.some((one) => one.id === id)) return;
-    throw invalid('WRONG_SIGNER', `the token's key, ${id}, is not among the keys of ${trust.name} in sandseal.toml`, {
-      hint: 'Choose another token with --token, or add its public key to the file.',
-    });
-  }
-  if (key !== undefined) await readKeyText(key, context);
-  else if (!trusted?.policy.identity) {
+  if (key === undefined && !sk) {
+    if (trusted?.policy.identity) return image;
     throw invalid('USAGE', 'no key is named to sign the release with', {
       hint: 'Pass --sk or --key. To sign without a key, name the identity in sandseal.toml.',
     });
   }
+  const { publicKey, context: unlocked } = await openKeyEarly(options, context);
+  if (!trusted || trusted.keys.some(({ id }) => id === publicKey.id)) return { ...image, context: unlocked };
+  const list = trusted.roster ? 'its roster' : 'sandseal.toml';
+  throw invalid(
+    'WRONG_SIGNER',
+    `${publicKey.label}, ${publicKey.id}, is not among the keys of ${trust.name} in ${list}`,
+    {
+      hint: `Choose another key or token, or add its public key to ${list}.`,
+    },
+  );
 }
 
 export async function signAndPublish(
@@ -61,7 +64,7 @@ export async function signAndPublish(
       await publishSignatures({ ...signers, image: reference, config: options.config, signatures }, context);
       return { status: 'published', sequence, expires, signer };
     } catch (error) {
-      if (!hasCode(error, 'THRESHOLD')) throw error;
+      if (!hasCode(error, 'THRESHOLD', 'NOT_REBUILT')) throw error;
       warn(context, messageOf(error));
       return { status: 'waiting', sequence, expires, signer };
     }

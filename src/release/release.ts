@@ -20,7 +20,7 @@ export async function releaseImage(options: ReleaseOptions, given: Context = {})
   const { trust, context } = image;
   // A table's source says what clients install, which is not the nightly.
   const reference = isAlias(wanted) ? { ...referenceOf(image), tag: undefined, digest: undefined } : referenceOf(image);
-  if (!options.dryRun) await requireSigner(options, image);
+  const signer = options.dryRun ? image : await requireSigner(options, image);
   const notes = options.notes === undefined ? undefined : await openOutput(options.notes, { isText: true }, context);
 
   const { nightly, tag, commit } = await findNightly(reference, options.source, trust.provenance?.commit, context);
@@ -60,5 +60,5 @@ export async function releaseImage(options: ReleaseOptions, given: Context = {})
       context,
     );
   }
-  return { ...plan, ...(await signAndPublish(nightly, options, image)) };
+  return { ...plan, ...(await signAndPublish(nightly, options, signer)) };
 }

@@ -18,9 +18,11 @@ import { hasCode, invalid, messageOf } from '../io/errors.ts';
 import { withScratchDir } from '../io/files.ts';
 import { distinctPlatforms } from '../oci/platform.ts';
 import { formatReference, parseReference } from '../oci/reference.ts';
+import type { AttestResult } from '../trust/sign/attest.ts';
 import { type PublishedImage, readPublishedImage } from './published-image.ts';
+import type { RebuilderOptions } from './rebuilder.ts';
 
-export interface ReproduceOptions extends ArchiveOptions {
+export interface ReproduceOptions extends ArchiveOptions, RebuilderOptions {
   /** The published image. */
   reference: string;
   /** The image's folder. Nothing in it is written. */
@@ -49,6 +51,8 @@ export interface ReproduceResult {
   /** Why they differ. */
   diff?: DiffResult | undefined;
   secondOpinion?: DiffociResult | undefined;
+  /** With `attest`, if it was reproduced. */
+  attestation?: AttestResult | undefined;
 }
 
 function platformsToRebuild(published: PublishedImage, wanted: string[] = []): string[] {
@@ -124,6 +128,11 @@ export async function reproduceImage(given: ReproduceOptions, context: Context =
   const published = await readPublishedImage(options.reference, context);
   const { commit } = published;
   const platforms = platformsToRebuild(published, options.platforms);
+  if (!options.attest && (options.key !== undefined || options.sk)) {
+    throw invalid('USAGE', 'a key is named, but there is nothing to sign', { hint: 'Add --attest.' });
+  }
+  const attest =
+    options.attest && (await (await import('./rebuilder.ts')).prepareStatement(published, platforms, options, context));
   if (commit && (await differsFromCommit(dir, commit, context))) {
     warn(context, `${dir} differs from the commit ${commit}, which the image names.`);
   }
@@ -143,6 +152,7 @@ export async function reproduceImage(given: ReproduceOptions, context: Context =
       result.secondOpinion = await diffWithDiffoci({ ...pair, ignoreImageName: true }, context);
       result.reproduced &&= result.secondOpinion.equal;
     }
+    if (attest && result.reproduced && result.complete) result.attestation = await attest();
     return result;
   });
 }

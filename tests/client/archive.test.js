@@ -147,6 +147,10 @@ test('--since leaves out the layers of that release, and a client without them i
   expect(await verifyLocal({ ...publisher.trust, full: true }, client)).toMatchObject({ digest });
 
   expect(statSync(await archiveOf(publisher, { since: old.images[0].digest.slice(7) })).size).toBe(statSync(file).size);
+  await copyImage({ source: `${publisher.repository}@${old.digest}`, destination: `${publisher.repository}:old` });
+  for (const since of [old.digest.slice(0, 19), old.digest.slice(7, 19), 'old']) {
+    expect(statSync(await archiveOf(publisher, { since })).size).toBe(statSync(file).size);
+  }
   await expect(archiveOf(publisher, { since: 'abc' })).rejects.toMatchObject({ code: 'BAD_DIGEST', exitCode: 2 });
   await expect(archiveOf(publisher, { since: '0'.repeat(64) })).rejects.toMatchObject({ code: 'IMAGE_NOT_FOUND' });
 });

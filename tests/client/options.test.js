@@ -66,7 +66,7 @@ test('a missing option is named, and no value is quoted', async () => {
 test('the context is checked too', async () => {
   await expect(verifyLocal(good, { ...client, ofline: true })).rejects.toMatchObject(bad(/context .*"offline"\?/));
   await expect(verifyLocal(good, { ...client, threshold: 2 })).rejects.toMatchObject(bad(/context .*"threshold"/));
-  await expect(verifyLocal(good, { ...client, signal: null, env: process.env })).resolves.toMatchObject({
+  await expect(verifyLocal(good, { ...client, signal: null, warnings: [], env: process.env })).resolves.toMatchObject({
     sequence: 1,
   });
 });

@@ -84,6 +84,9 @@ test('--output leaves the pushing to publish', async () => {
   expect(await latest()).toBe(digest);
 });
 
+const listing = (name, { pub }) =>
+  join(tempDir({ 'sandseal.toml': `[image.app]\nname = "${name}"\nkeys = ["${pub}"]\n` }), 'sandseal.toml');
+
 const withProvenance = ({ options }, more) => ({ provenance: { ...options.provenance, ...more } });
 
 test.each([
@@ -113,6 +116,12 @@ test.each([
   ['no terminal to confirm on', 'CONSENT_NEEDED', () => ({ yes: false })],
   ['no key', 'USAGE', () => ({ key: undefined })],
   ['a mistyped key', 'FILE_NOT_FOUND', () => ({ key: 'absent.key' })],
+  ['a public key', 'BAD_KEY', () => ({ key: alice.pub })],
+  [
+    'a key that sandseal.toml does not list',
+    'WRONG_SIGNER',
+    ({ repository }) => ({ config: listing(repository, makeKey()) }),
+  ],
   ['a mistyped expiry', 'USAGE', () => ({ expires: 'soon' })],
   ['a commit that git does not know', 'UNKNOWN_COMMIT', (project) => withProvenance(project, { commit: undefined })],
 ])('%s stops it with nothing signed', async (_what, code, arrange) => {
@@ -199,6 +208,7 @@ test('with a threshold in sandseal.toml, latest moves when the last maintainer h
   expect((await release(alice)).json.status).toBe('waiting');
   await expect(latest()).rejects.toMatchObject({ code: 'IMAGE_NOT_FOUND' });
   expect((await release(bob)).json.status).toBe('published');
+  expect((await release(bob)).stderr).not.toContain('MaxListeners');
   expect(await latest()).toBe(digest);
 });
 

@@ -1,11 +1,13 @@
 import { type Command, Option } from 'commander';
 import { formatDiff } from '../../diff/render/text.ts';
+import type { RebuilderOptions } from '../../release/rebuilder.ts';
 import { type ReproduceResult, reproduceImage } from '../../release/reproduce.ts';
 import { action } from '../action.ts';
 import { type ArchiveFlags, addArchiveFlags, archiveOptions } from '../archive-flags.ts';
 import { examples, repeated } from '../flags.ts';
+import { addSigningFlags, signingOptions } from '../signing-flags.ts';
 
-interface Flags extends ArchiveFlags {
+interface Flags extends ArchiveFlags, RebuilderOptions {
   source: string;
   platform?: string[];
   output?: string;
@@ -28,6 +30,7 @@ function describe(result: ReproduceResult, verbose: boolean): string[] {
       ({ platform, digest, reproduced }) => `${platform}: ${reproduced ? 'same' : 'DIFFERS from'} ${digest}`,
     ),
     verdictOf(result),
+    ...(result.attestation ? [`Attested as rebuilt by ${result.attestation.signer}`] : []),
   ];
 }
 
@@ -37,17 +40,31 @@ export function define(command: Command): void {
     .requiredOption('--source <dir>', "the image's folder, at the commit that it was built from")
     .option('--platform <platform>', 'rebuild only this platform (repeatable; default: all)', repeated)
     .option('-o, --output <reference>', 'keep the rebuilt image there')
-    .addOption(new Option('--with <tool>', 'ask diffoci for a second opinion').choices(['diffoci']));
+    .addOption(new Option('--with <tool>', 'ask diffoci for a second opinion').choices(['diffoci']))
+    .option('--attest', 'if it is reproduced, attach a signed statement that says so')
+    .option('--name <name>', "the repository that the statement names (default: the reference's own)");
   addArchiveFlags(command);
+  addSigningFlags(command);
   examples(
     command,
     'reproduce oci:out --source images/minimal',
     'reproduce registry.example/acme/ocr:20260301-abc1234 --source images/ocr --platform linux/amd64',
   );
   action<[string], Flags>(command, async ({ args: [reference], flags, context }) => {
-    const { source, output, platform: platforms } = flags;
+    const { source, output, platform: platforms, attest, name, config } = flags;
     const result = await reproduceImage(
-      { reference, source, output, platforms, with: flags.with, ...archiveOptions(flags) },
+      {
+        reference,
+        source,
+        output,
+        platforms,
+        with: flags.with,
+        attest,
+        name,
+        config,
+        ...archiveOptions(flags),
+        ...signingOptions(flags),
+      },
       context,
     );
     return { json: result, lines: describe(result, Boolean(flags.verbose)), exitCode: result.reproduced ? 0 : 1 };

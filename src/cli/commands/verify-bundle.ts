@@ -13,6 +13,7 @@ export function define(command: Command): void {
     .argument('<file-or-digest>', 'the signed file, or sha256: and its hash')
     .requiredOption('--bundle <file>', 'the Sigstore bundle')
     .option('--key <file>', 'a trusted public key, in place of an identity; repeatable', repeated)
+    .option('--roster <file>', "a roster's pinned root, whose release keys then count")
     // Both belong to the sigstore-conformance protocol.
     .addOption(new Option('--staging').hideHelp())
     .addOption(new Option('--verify-digest').hideHelp());
@@ -29,7 +30,7 @@ export function define(command: Command): void {
         hint: 'Pass it with --trusted-root.',
       });
     }
-    const trust = { keys: flags.key, ...identityOptions(flags), ...logOptions(flags) };
+    const trust = { keys: flags.key, roster: flags.roster, ...identityOptions(flags), ...logOptions(flags) };
     const result = await verifyBundle({ bundle: flags.bundle, artifact, ...trust }, context);
     return { json: result, lines: [`Verified ${result.digest}.`, ...signerLines(result)] };
   });

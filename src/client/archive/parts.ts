@@ -15,10 +15,10 @@ import {
   writeAll,
   writeFileAtomic,
 } from '../../io/files.ts';
+import { refuseNewerFormat } from '../../io/records.ts';
 import { namesStdin } from '../../io/standard-streams.ts';
 import { type Bytes, collect } from '../../io/streams.ts';
 import { formatBytes, listSome } from '../../io/text.ts';
-import { refuseNewerFormat } from '../records.ts';
 
 const MARK = 'sandseal-part';
 const VERSION = 1;

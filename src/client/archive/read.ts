@@ -4,6 +4,7 @@ import type { Context } from '../../io/context.ts';
 import { type Digest, Digester, isDigest } from '../../io/digest.ts';
 import { refused } from '../../io/errors.ts';
 import { parseJson } from '../../io/json.ts';
+import { refuseNewerFormat } from '../../io/records.ts';
 import { collect } from '../../io/streams.ts';
 import { validate } from '../../io/validate.ts';
 import { ArchiveReader, CONTENTS_FILE, DANGERZONE_FILE } from '../../oci/archive-reader.ts';
@@ -13,7 +14,6 @@ import { COSIGN_KINDS, LAYOUT_MARKER, tagOf, withTag } from '../../oci/layout-re
 import { type Descriptor, describeManifest, isImage, MAX_MANIFEST_BYTES, type Manifest } from '../../oci/manifest.ts';
 import { readManifest } from '../../oci/store.ts';
 import type { TarFile } from '../../oci/tar-file.ts';
-import { refuseNewerFormat } from '../records.ts';
 import { manifestOf } from '../state.ts';
 import { ARCHIVE_VERSION, type Contents, ContentsSchema, derivedListings } from './format.ts';
 

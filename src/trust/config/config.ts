@@ -78,6 +78,7 @@ function schemasFor(folder: string, context: Context) {
     ...signers,
     name: textFor(normalizeName),
     source: v.optional(source),
+    roster: v.optional(Path),
     threshold: v.optional(wholeFrom(1)),
     'min-sequence': v.optional(wholeFrom(0)),
     'min-log-index': v.optional(wholeFrom(0)),

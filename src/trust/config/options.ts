@@ -1,3 +1,5 @@
+import type { Followed } from '../verify/roster/follow.ts';
+
 /** Who may have signed without a key. An identity matches whole, and exactly unless it is the regexp. */
 export interface IdentityOptions {
   certificateIdentity?: string[];
@@ -31,6 +33,8 @@ export interface TrustOptions extends IdentityOptions, LogOptions {
   name?: string;
   /** Public keys: each a path, or the PEM text itself. */
   keys?: string[];
+  /** The pinned root of a roster, as a path or as its text. It takes the place of `keys` and identities. */
+  roster?: string;
   /** How many distinct keys or identities must have signed. Default: 1. */
   threshold?: number;
   /** The lowest acceptable release, for one that has a signed sequence. */
@@ -44,7 +48,13 @@ export interface TrustOptions extends IdentityOptions, LogOptions {
 }
 
 /** Trust in one repository. */
-export type Trust = TrustOptions & { name: string };
+export type Trust = TrustOptions & {
+  name: string;
+  /** The roster that the source serves. Without it, the newest one that is known offline applies. */
+  followed?: Followed;
+  /** Check only who signed, and ask for no rebuilders. Their statements are about a whole release, not a platform. */
+  signersOnly?: boolean;
+};
 
 /** One image and the trust in it: from these fields, from an entry of `sandseal.toml`, or both. Fields win. */
 export interface ImageOptions extends TrustOptions {

@@ -23,12 +23,10 @@ function withHome(config: Config | undefined, context: Context): Context {
   return config?.home && !context.home && !envOf(context).SANDSEAL_HOME ? { ...context, home: config.home } : context;
 }
 
-export const namesSigners = ({
-  keys,
-  certificateIdentity,
-  certificateIdentityRegexp,
-}: TrustOptions | ProvenanceOptions) =>
-  Boolean(keys?.length || certificateIdentity?.length || certificateIdentityRegexp);
+export function namesSigners(options: TrustOptions | ProvenanceOptions): boolean {
+  const { keys, certificateIdentity, certificateIdentityRegexp, roster }: TrustOptions = options;
+  return Boolean(keys?.length || certificateIdentity?.length || certificateIdentityRegexp || roster);
+}
 
 function namesImage({ image, name }: ImageOptions): boolean {
   return image === undefined ? name !== undefined : !isAlias(image);
@@ -44,10 +42,17 @@ export async function withConfiguredHome(options: ImageOptions, context: Context
 
 /** Signers that the caller names replace all of the file's: `--key` must never widen what is trusted. */
 function overlay<Options extends TrustOptions | ProvenanceOptions>(configured: Options | undefined, given: Options) {
-  const noSigners = { keys: undefined, certificateIdentity: undefined, certificateIdentityRegexp: undefined };
+  const noSigners = {
+    keys: undefined,
+    certificateIdentity: undefined,
+    certificateIdentityRegexp: undefined,
+    roster: undefined,
+  };
+  // The file's threshold counts the file's keys. A roster brings its own.
+  const ownThreshold = 'roster' in given && given.roster !== undefined && { threshold: undefined };
   const isSet = (value: unknown) => (Array.isArray(value) ? value.length > 0 : value !== undefined);
   const set = Object.fromEntries(Object.entries(given).filter(([, value]) => isSet(value)));
-  return { ...configured, ...(namesSigners(given) && noSigners), ...set } as Options;
+  return { ...configured, ...(namesSigners(given) && noSigners), ...ownThreshold, ...set } as Options;
 }
 
 function merge(entry: ConfiguredImage | undefined, name: string, options: ImageOptions): Trust {

@@ -1,5 +1,5 @@
 // What a signer states about an image, and the signed annotations that carry it in both formats.
-import type { Digest } from '../../io/digest.ts';
+import { type Digest, isDigest } from '../../io/digest.ts';
 import { refused } from '../../io/errors.ts';
 
 export interface Claim {
@@ -11,6 +11,8 @@ export interface Claim {
   expires?: string | undefined;
   /** The image's own creation time. Signing it also says that the signer knows the rule of dates in `succession.ts`. */
   created?: string | undefined;
+  /** For a platform's manifest: the index that it was signed with. Revoking that one revokes this signature. */
+  index?: Digest | undefined;
   /** When the signer said that going back to this image is meant. */
   rollback?: string | undefined;
 }
@@ -19,6 +21,7 @@ const NAME = 'sandseal.name';
 const SEQUENCE = 'sandseal.sequence';
 const EXPIRES = 'sandseal.expires';
 const CREATED = 'sandseal.created';
+const INDEX = 'sandseal.index';
 const ROLLBACK = 'sandseal.rollback';
 
 /** Values are strings, so that `cosign verify -a` can match them. */
@@ -27,11 +30,13 @@ export function annotationsOf({
   sequence,
   expires,
   created,
+  index,
   rollback,
 }: Claim): Record<string, string | undefined> {
   return {
     [CREATED]: created,
     [EXPIRES]: expires,
+    [INDEX]: index,
     [NAME]: names[0],
     [ROLLBACK]: rollback,
     [SEQUENCE]: sequence?.toString(),
@@ -67,6 +72,8 @@ export function readClaim(digest: Digest, ownName: string | undefined, annotatio
   const name = annotations[NAME];
   if (name !== undefined && typeof name !== 'string') throw malformed(NAME, 'text');
   const [expires, created, rollback] = [EXPIRES, CREATED, ROLLBACK].map((key) => readTime(annotations, key));
+  const index = annotations[INDEX];
+  if (index !== undefined && !isDigest(index)) throw malformed(INDEX, 'a digest');
   const names = [ownName, name].filter((text) => text !== undefined);
-  return { digest, names, sequence: readSequence(annotations[SEQUENCE]), expires, created, rollback };
+  return { digest, names, sequence: readSequence(annotations[SEQUENCE]), expires, created, index, rollback };
 }

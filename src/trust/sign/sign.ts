@@ -117,8 +117,9 @@ export async function signImage(options: SignOptions, given: Context = {}): Prom
     }
     const signatures: { manifest: Manifest; attachments: Attachment[] }[] = [];
     for (const manifest of tree) {
+      const index = manifest.digest === root.digest ? undefined : root.digest;
       const created = createdOf(manifest, images);
-      const claim = { digest: manifest.digest, names: [trust.name], sequence, expires, created, rollback };
+      const claim = { digest: manifest.digest, names: [trust.name], sequence, expires, created, index, rollback };
       signatures.push({ manifest, attachments: await session.signClaim(claim) });
     }
     const signed = tree.map(({ digest }) => digest);

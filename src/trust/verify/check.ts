@@ -8,6 +8,7 @@ import { readSignStatement } from '../formats/bundle.ts';
 import type { Claim } from '../formats/claim.ts';
 import { PAYLOAD_TYPE, readPayload } from '../formats/classic.ts';
 import { toPublicKey } from '../formats/public-key.ts';
+import { requireNotRevoked } from './roster/terms.ts';
 import type { Signers } from './signers.ts';
 import type { VerifiedLogEntry, VerifiedSigner } from './sigstore/signed.ts';
 import { type SignaturePolicy, verifyClassicSignature, verifyEnvelopeBundle } from './sigstore/verify.ts';
@@ -80,6 +81,7 @@ export function describeSigner(signer: VerifiedSigner, { keys }: Pick<Signers, '
 export async function checkSignature(attachment: Attachment, digest: Digest, signers: Signers): Promise<GoodSignature> {
   const { signer, log, claim } = await authenticate(attachment, signers.policy);
   requireClaim(claim, digest, signers);
+  requireNotRevoked([claim.index], signers.roster);
   const { names, sequence, expires, created, rollback } = claim;
   const format = formatOf(attachment.layer);
   return {

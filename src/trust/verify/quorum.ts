@@ -6,11 +6,14 @@ import type { Trust } from '../config/options.ts';
 import type { Format } from '../formats/attachment.ts';
 import type { GoodSignature } from './check.ts';
 import { agreed, formatOrder, type Order, orderOf } from './order.ts';
+import { requireNotRevoked } from './roster/terms.ts';
 import type { Signers } from './signers.ts';
 
 const MAX_REASONS_SHOWN = 4;
 /** What any stranger's signature fails with. Other reasons say more, so they come first. */
 const FOREIGN = ['BAD_SIGNATURE', 'WRONG_SIGNER'];
+const NOT_IN_ROSTER =
+  'Do not use the image: the roster does not list its signer, or has withdrawn that key. Get a newer release.';
 
 export interface Rejection {
   format: Format;
@@ -23,7 +26,7 @@ export interface Quorum {
   expires?: string;
 }
 
-function shortfall(what: string, found: number, rejected: Rejection[], { threshold }: Signers): SandsealError {
+function shortfall(what: string, found: number, rejected: Rejection[], { threshold, roster }: Signers): SandsealError {
   const isForeign = ({ code }: SandsealError) => Number(FOREIGN.includes(code));
   const problems = rejected.map(({ problem }) => problem).sort((a, b) => isForeign(a) - isForeign(b));
   const reasons = [...new Set(problems.map(({ message }) => message))].slice(0, MAX_REASONS_SHOWN).join('; ');
@@ -31,17 +34,18 @@ function shortfall(what: string, found: number, rejected: Rejection[], { thresho
   if (found > 0) {
     const message = `${what} is signed by ${countOf(found, 'trusted signer')}, below the threshold of ${threshold}`;
     return refused('THRESHOLD', `${message}${reasons && `; not counted: ${reasons}`}`, {
-      hint: 'Have another key holder sign it.',
+      hint: 'Have another key holder sign it. Signature folders count together only if they lie below one folder.',
     });
   }
   if (!first)
     return refused('UNSIGNED', `${what} has no signature`, { hint: 'Check the reference, or sign it first.' });
   return refused(first.kind === 'refused' ? first.code : 'BAD_EVIDENCE', `${what} has no valid signature: ${reasons}`, {
-    hint: first.hint ?? 'Do not use the image. Check that you have the right public key.',
+    hint: first.hint ?? (roster ? NOT_IN_ROSTER : 'Do not use the image. Check that you have the right public key.'),
   });
 }
 
 export function requireQuorum(digest: Digest, good: GoodSignature[], rejected: Rejection[], signers: Signers): Quorum {
+  requireNotRevoked([digest], signers.roster);
   const found = new Set(good.map(({ signer }) => signer)).size;
   if (found < signers.threshold) throw shortfall(`${signers.name}@${digest}`, found, rejected, signers);
   const end = agreed(good, signers.threshold, ({ expires }) => (expires ? Date.parse(expires) : Infinity), Math.max);
@@ -49,8 +53,11 @@ export function requireQuorum(digest: Digest, good: GoodSignature[], rejected: R
   return { order: orderOf(good, signers.threshold), expires };
 }
 
-/** A client's configured floor. Unlike its mark, it also protects a first installation. */
-export function requireFloor(digest: Digest, order: Order, { name, minSequence, minLogIndex }: Trust): void {
+/** The floor in a client's settings or its roster. Unlike its mark, it also protects a first installation. */
+export function requireFloor(digest: Digest, order: Order, trust: Trust, { roster }: Signers): void {
+  const { name, minLogIndex } = trust;
+  const floors = [trust.minSequence, roster?.sandseal.release.minSequence].filter((floor) => floor !== undefined);
+  const minSequence = floors.length > 0 ? Math.max(...floors) : undefined;
   const refuse = (floor: string) =>
     refused('ROLLBACK', `${name}@${digest} (${formatOrder(order)}) is below the lowest acceptable release, ${floor}`, {
       hint: 'Get a newer release.',

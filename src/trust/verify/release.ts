@@ -2,14 +2,16 @@ import { type Context, warn } from '../../io/context.ts';
 import type { Digest } from '../../io/digest.ts';
 import { about } from '../../io/errors.ts';
 import { mapParallel } from '../../io/parallel.ts';
-import type { Manifest } from '../../oci/manifest.ts';
+import { isIndex, type Manifest } from '../../oci/manifest.ts';
 import { type ReadableStore, readSmallBlob } from '../../oci/store.ts';
 import type { Trust } from '../config/options.ts';
 import { type Attachment, type Format, formatOf } from '../formats/attachment.ts';
 import { type Evidence, evidenceOf } from '../formats/evidence.ts';
 import { asProblemOrTrouble, type Found, findAttached, PARALLEL_READS } from '../formats/find.ts';
+import type { Roster } from '../formats/roster.ts';
 import { checkSignature, type GoodSignature, MAX_SIGNATURE_BYTES } from './check.ts';
 import { type Quorum, type Rejection, requireFloor, requireQuorum } from './quorum.ts';
+import { requireNotRevoked } from './roster/terms.ts';
 import { loadSigners, type Signers } from './signers.ts';
 
 const MAX_WARNINGS = 5;
@@ -36,6 +38,8 @@ export interface VerifiedRelease extends Readonly<Verdict> {
   readonly [verified]: true;
   readonly root: Manifest;
   readonly threshold: number;
+  /** The roster that it was checked under, if one is pinned. */
+  readonly roster: Roster | undefined;
   readonly evidence: Evidence;
 }
 
@@ -84,6 +88,19 @@ async function requireProvenance(store: ReadableStore, root: Manifest, trust: Tr
   return [(await verifyProvenance(store, root.digest, requiredProvenance(trust), context)).attachment];
 }
 
+/** Only for a release that is offered. One that is installed does not stop because a rebuilder is added. */
+async function requireRebuilds(
+  store: ReadableStore,
+  { digest }: Manifest,
+  { followed, signersOnly }: Trust,
+  signers: Signers,
+) {
+  const rebuilders = !signersOnly && followed?.roster.sandseal.rebuilders;
+  return rebuilders
+    ? (await import('./roster/rebuilders.ts')).requireRebuilders(store, digest, rebuilders, signers)
+    : [];
+}
+
 /** A bundle that only repeats a classic signature is not kept: a client would check it again before every document. */
 function worthKeeping(counted: Counted[]): Attachment[] {
   const gist = ({ signer, sequence, expires, created, rollback }: GoodSignature) =>
@@ -118,16 +135,19 @@ export async function verifyRelease(
 ): Promise<VerifiedRelease> {
   const { digest } = root;
   signers ??= await loadSigners(trust, context);
+  const parts = isIndex(root) ? root.body.manifests.map((part) => part.digest) : [];
+  requireNotRevoked([digest, ...parts], signers.roster);
   const { counted, rejected } = await weighAll(store, digest, signers);
   const signatures = counted.map(({ signature }) => signature);
   const quorum = requireQuorumOfSeen(digest, signatures, rejected, signers);
-  requireFloor(digest, quorum.order, trust);
-  const attestations = await requireProvenance(store, root, trust, context);
+  requireFloor(digest, quorum.order, trust, signers);
+  const provenance = await requireProvenance(store, root, trust, context);
+  const rebuilds = await requireRebuilds(store, root, trust, signers);
 
   const seen = rejected.filter(({ problem }) => problem.kind !== 'unavailable');
   const ignored = seen.map(({ format, problem }) => ({ format, code: problem.code, reason: problem.message }));
   const verdict = { name: signers.name, digest, ...quorum, signatures, ignored };
   reportDoubts(signatures, rejected, context);
-  const evidence = evidenceOf(root, [...worthKeeping(counted), ...attestations]);
-  return { ...verdict, root, threshold: signers.threshold, evidence } as VerifiedRelease;
+  const evidence = evidenceOf(root, [...worthKeeping(counted), ...provenance, ...rebuilds]);
+  return { ...verdict, root, threshold: signers.threshold, roster: signers.roster, evidence } as VerifiedRelease;
 }

@@ -4,7 +4,9 @@ import { invalid, refused } from '../../io/errors.ts';
 import { countOf } from '../../io/text.ts';
 import { normalizeName } from '../../oci/reference.ts';
 import type { Trust } from '../config/options.ts';
-import { type PublicKey, readPublicKey } from '../formats/public-key.ts';
+import { type PublicKey, parsePublicKey, readPublicKey } from '../formats/public-key.ts';
+import type { Roster } from '../formats/roster.ts';
+import { knownRoster, type RosterTrust } from './roster/known.ts';
 import { identityCheck } from './sigstore/identity.ts';
 import { loadTrustedRoot } from './sigstore/trusted-root.ts';
 import type { SignaturePolicy } from './sigstore/verify.ts';
@@ -17,6 +19,8 @@ export interface Signers {
   threshold: number;
   allowUnnamed: boolean;
   policy: SignaturePolicy;
+  /** Where the keys came from, if one is pinned. */
+  roster?: Roster;
   /** Only for finding a release's place in the order, never for accepting it. */
   countsExpired?: boolean;
 }
@@ -39,7 +43,7 @@ function requireReachable(threshold: number, trust: Trust, keys: PublicKey[]): v
   const listed = (trust.keys?.length ?? 0) + identities;
   if (listed === 0) {
     throw invalid('NO_SIGNERS', `no key or identity is trusted for ${trust.name}`, {
-      hint: 'Pass --key PUB, or --certificate-identity with --certificate-oidc-issuer, or --config FILE.',
+      hint: 'Pass --key PUB or --roster FILE, or --certificate-identity with --certificate-oidc-issuer, or --config FILE.',
     });
   }
   const distinct = keys.length + identities;
@@ -48,7 +52,27 @@ function requireReachable(threshold: number, trust: Trust, keys: PublicKey[]): v
   throw (listed < threshold ? invalid : refused)('THRESHOLD', message, { hint: 'Add keys, or lower --threshold.' });
 }
 
+/** A threshold that the caller gives can raise the roster's, but never lower it. */
+async function rosterSigners(trust: RosterTrust, context: Context): Promise<Signers> {
+  const { roster } = trust.followed ?? (await knownRoster(trust, context));
+  const { release } = roster.sandseal;
+  const threshold = Math.max(release.threshold, trust.threshold ?? 1);
+  const keys = release.keys.map(({ name, pem }) => parsePublicKey(pem, `${name} of the roster`));
+  requireReachable(threshold, { ...trust, keys: keys.map(({ pem }) => pem) }, keys);
+  const root = await loadTrustedRoot(trust, context);
+  const policy = { keys: keys.map(({ key }) => key), identity: undefined, tlog: trust.tlog !== false, root };
+  return {
+    name: normalizeName(trust.name),
+    keys,
+    threshold,
+    allowUnnamed: trust.allowUnnamed ?? false,
+    policy,
+    roster,
+  };
+}
+
 export async function loadSigners(trust: Trust, context: Context): Promise<Signers> {
+  if (trust.roster !== undefined) return rosterSigners({ ...trust, roster: trust.roster }, context);
   const { threshold = 1, tlog = true, allowUnnamed = false } = trust;
   const [keys, root] = await Promise.all([distinctKeys(trust.keys ?? [], context), loadTrustedRoot(trust, context)]);
   requireReachable(threshold, trust, keys);

@@ -7,6 +7,7 @@ import type { GoodSignature } from './check.ts';
 import { agreed, compareOrder, formatOrder, type Order, raiseMark } from './order.ts';
 
 const MAX_WITHDRAWN = 16;
+const MAX_EARLIER = 32;
 
 type Vote = Pick<GoodSignature, 'signer' | 'sequence' | 'created' | 'rollback'>;
 
@@ -14,6 +15,8 @@ type Vote = Pick<GoodSignature, 'signer' | 'sequence' | 'created' | 'rollback'>;
 export interface Contender {
   /** The digest of its manifest, which is the same whether it comes alone or below an index. */
   image: Digest;
+  /** The digest that was signed. */
+  root?: Digest;
   /** The creation time in its config, in milliseconds. 0 if it has none. */
   date: number;
   order: Order;
@@ -21,17 +24,26 @@ export interface Contender {
   signatures: Vote[];
 }
 
-/** What is remembered of the releases that were taken. */
-export interface Mark {
-  /** The highest order of any of them. */
+/** What was remembered after one installation. */
+export interface EarlierMark {
+  /** The highest order of any release until then. */
   order: Order;
-  /** The last of them, and its date. */
+  /** Those whose signatures had that order. */
+  signers?: string[] | undefined;
+  /** The release that was installed, and its date. */
   image?: Digest | undefined;
+  root?: Digest | undefined;
   date: number;
   /** The sequence that this image had when it was taken. Signatures that came later do not change it. */
   arrivalSequence?: number | undefined;
   /** The highest sequence that a late signer cannot have caused: that of a rollback, or of signers who gave no date. */
   firmSequence?: number | undefined;
+}
+
+/** What is remembered of the releases that were taken. */
+export interface Mark extends EarlierMark {
+  /** The marks before this one, oldest first. A roster that withdraws a key may go back to one of them. */
+  earlier?: EarlierMark[] | undefined;
   /** Images that were left by a rollback, each with the highest sequence among that rollback's signatures. */
   withdrawn?: { image: Digest; sequence: number }[] | undefined;
 }
@@ -130,6 +142,21 @@ function withdrawnAfter(next: Contender, mark: Mark | undefined): Mark['withdraw
   return withdrawn.length > 0 ? withdrawn.slice(-MAX_WITHDRAWN) : undefined;
 }
 
+function signersAfter({ order, signatures }: Contender, mark: Mark | undefined): string[] | undefined {
+  const standing = compareOrder(order, mark?.order);
+  if (standing === 'older') return mark?.signers;
+  const own = signatures.filter(({ sequence = 0 }) => sequence >= (order.sequence ?? 0)).map(({ signer }) => signer);
+  return [...new Set([...own, ...((standing === 'same' && mark?.signers) || [])])].sort();
+}
+
+/** A thief who floods the list with marks that lie in the future must not push the honest ones out. */
+function earlierAfter(next: Contender, mark: Mark | undefined): EarlierMark[] | undefined {
+  if (!mark || (mark.image === next.image && compareOrder(next.order, mark.order) !== 'newer')) return mark?.earlier;
+  const { earlier = [], withdrawn: _withdrawn, ...last } = mark;
+  const isFlooded = (earlier[1]?.order.sequence ?? 0) * 1000 > Date.now();
+  return earlier.length >= MAX_EARLIER && isFlooded ? earlier : [...earlier, last].slice(-MAX_EARLIER);
+}
+
 /** The mark once `next` is installed. A release that was forced in against an objection lowers nothing. */
 export function markAfter(next: Contender, mark?: Mark): Mark {
   const order = raiseMark(mark?.order ?? {}, next.order);
@@ -137,10 +164,13 @@ export function markAfter(next: Contender, mark?: Mark): Mark {
   if (mark && objectionToDate(next, mark)) return mark;
   return {
     order,
+    signers: signersAfter(next, mark),
     image: next.image,
+    root: next.root,
     date: next.date,
     arrivalSequence: mark?.image === next.image ? mark.arrivalSequence : next.order.sequence,
     firmSequence: firmSequenceAfter(next, mark),
     withdrawn: withdrawnAfter(next, mark),
+    earlier: earlierAfter(next, mark),
   };
 }

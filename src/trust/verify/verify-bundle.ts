@@ -12,6 +12,7 @@ import type { IdentityOptions, LogOptions } from '../config/options.ts';
 import type { HashName } from '../formats/hashes.ts';
 import { readPublicKey } from '../formats/public-key.ts';
 import { describeSigner } from './check.ts';
+import { releaseKeysOf } from './roster/known.ts';
 import { type Bundle, MAX_BUNDLE_BYTES, parseBundle } from './sigstore/bundle.ts';
 import { identityCheck } from './sigstore/identity.ts';
 import { hashOf } from './sigstore/signature.ts';
@@ -30,6 +31,8 @@ export interface VerifyBundleOptions extends IdentityOptions, LogOptions {
   artifact: string;
   /** Public keys, in place of an identity. */
   keys?: string[];
+  /** A pinned roster, whose release keys then count. */
+  roster?: string;
 }
 
 export interface VerifiedBundle {
@@ -45,7 +48,8 @@ export interface VerifiedBundle {
 
 async function loadSigners(options: VerifyBundleOptions, context: Context) {
   const identity = identityCheck(options);
-  const keys = await Promise.all((options.keys ?? []).map((key) => readPublicKey(key, context)));
+  const listed = options.roster === undefined ? options.keys : await releaseKeysOf(options.roster, options, context);
+  const keys = await Promise.all((listed ?? []).map((key) => readPublicKey(key, context)));
   if (keys.length > 0 === (identity !== undefined)) {
     throw invalid('USAGE', 'a bundle is checked against either a key or an identity', {
       hint: 'Pass --key PUB, or else --certificate-identity with --certificate-oidc-issuer.',

@@ -78,19 +78,36 @@ async function checkFolder({ name, digest, attachments }: SignatureFolder, signe
   return good;
 }
 
-async function openRepository(options: ImageOptions, folderName: string, given: Context): Promise<CheckedRepository> {
+/** Lets a caller who may go online bring an image's trust up to date before any folder is checked. */
+type Prepare = (image: ResolvedImage) => Promise<ResolvedImage>;
+
+async function openRepository(
+  options: ImageOptions,
+  folderName: string,
+  given: Context,
+  prepare?: Prepare,
+): Promise<CheckedRepository> {
   // A local --image has no name of its own; any other brings the name that the folders must have.
   const takesName = options.image === undefined || /^oci(-archive)?:/.test(options.image);
-  const image = await resolveImage({ ...options, name: options.name ?? (takesName ? folderName : undefined) }, given);
+  const resolved = await resolveImage(
+    { ...options, name: options.name ?? (takesName ? folderName : undefined) },
+    given,
+  );
+  const image = prepare ? await prepare(resolved) : resolved;
   return { image, signers: await loadSigners(image.trust, image.context), manifests: [] };
 }
 
-export async function checkFolders(options: SignatureFolderOptions, context: Context): Promise<CheckedRepository[]> {
+export async function checkFolders(
+  options: SignatureFolderOptions,
+  context: Context,
+  prepare?: Prepare,
+): Promise<CheckedRepository[]> {
   const { signatures: top, ...imageOptions } = options;
   const repositories = new Map<string, CheckedRepository>();
   for (const path of await findSignatureFolders(top)) {
     const folder = await inFolder(path, readSignatureFolder(path));
-    const repository = repositories.get(folder.name) ?? (await openRepository(imageOptions, folder.name, context));
+    const repository =
+      repositories.get(folder.name) ?? (await openRepository(imageOptions, folder.name, context, prepare));
     repositories.set(folder.name, repository);
     const signatures = await inFolder(path, checkFolder(folder, repository.signers));
     const known = repository.manifests.find(({ digest }) => digest === folder.digest);
@@ -117,7 +134,7 @@ export async function verifySignatures(
     if (image.trust.provenance) warn(context, `the provenance of ${signers.name} is not checked before \`publish\``);
     return manifests.map(({ attachments: _attachments, ...manifest }) => {
       const quorum = requireQuorum(manifest.digest, manifest.signatures, [], signers);
-      requireFloor(manifest.digest, quorum.order, image.trust);
+      requireFloor(manifest.digest, quorum.order, image.trust, signers);
       return { ...manifest, ...quorum };
     });
   });

@@ -8,6 +8,7 @@ import { type ReadableStore, readBlob } from '../../oci/store.ts';
 import type { ImageOptions } from '../config/options.ts';
 import { referenceOf, resolveImage } from '../config/resolve.ts';
 import { type Verdict, verifyRelease } from './release.ts';
+import { requireNotHeldBack, underServedRoster } from './roster/current.ts';
 import { loadSigners } from './signers.ts';
 
 export interface VerifyResult extends Verdict {
@@ -28,13 +29,16 @@ async function hashBlobs(store: ReadableStore, root: Manifest, context: Context)
 export async function verifyImage(options: ImageOptions, given: Context = {}): Promise<VerifyResult> {
   const image = await resolveImage(options, given);
   const { context } = image;
-  const trust = { allowUnnamed: true, ...image.trust };
-  const signers = await loadSigners(trust, context);
+  // Bad keys are reported before anything is fetched. A roster's keys are known only once it is.
+  const asked = { allowUnnamed: true, ...image.trust };
+  const listed = await loadSigners(asked, context);
   const reference = referenceOf(image);
   return readStore(reference, context, async (store) => {
+    const { trust } = await underServedRoster({ trust: asked, context }, store, { keep: 'if-possible' });
     const root = await resolveManifest(store, reference);
-    const release = await verifyRelease(store, root, trust, context, signers);
-    const { root: _root, evidence: _evidence, threshold: _threshold, ...verdict } = release;
+    const release = await verifyRelease(store, root, trust, context, listed.roster ? undefined : listed);
+    requireNotHeldBack(release, reference, trust);
+    const { root: _root, evidence: _evidence, threshold: _threshold, roster: _roster, ...verdict } = release;
     return { ...verdict, blobsChecked: reference.kind === 'registry' ? 0 : await hashBlobs(store, root, context) };
   });
 }

@@ -16,7 +16,7 @@ export function define(command: Command): void {
       '-o, --output <file>',
       'the file to write, or -; {arch} is filled in (default: NAME-{arch}[-since-HEX].tar)',
     )
-    .option('--since <digest>', 'leave out the layers of this release, which the receiver has')
+    .option('--since <release>', 'leave out the layers of this release, which the receiver has: a digest or a tag')
     .option('--delta', 'with --since: put in deltas in place of the layers that changed')
     .option('--split <size>', 'write parts of at most this size, such as 700MB, as OUTPUT.001 and on')
     .option('--installed', 'pack the installed release, without asking the source');

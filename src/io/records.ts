@@ -1,13 +1,13 @@
 // The small JSON files of the home folder.
 import * as v from 'valibot';
-import { invalid, messageOf } from '../io/errors.ts';
-import { readSmallFile, unlessMissing, type WriteOptions, writeFileAtomic } from '../io/files.ts';
-import { isRecord, parseJson, sortedJson } from '../io/json.ts';
-import { decodeText } from '../io/text.ts';
-import { validate } from '../io/validate.ts';
-import { MAX_MANIFEST_BYTES } from '../oci/manifest.ts';
+import { invalid, messageOf } from './errors.ts';
+import { readSmallFile, unlessMissing, type WriteOptions, writeFileAtomic } from './files.ts';
+import { isRecord, parseJson, sortedJson } from './json.ts';
+import { decodeText } from './text.ts';
+import { validate } from './validate.ts';
 
 const VERSION = 1;
+const MAX_RECORD_BYTES = 4 * 1024 * 1024;
 
 export type Fields<Entries extends v.ObjectEntries> = v.InferOutput<v.ObjectSchema<Entries, undefined>>;
 
@@ -23,8 +23,9 @@ export async function readRecord<Entries extends v.ObjectEntries>(
   path: string,
   entries: Entries,
   hint?: string,
+  limit = MAX_RECORD_BYTES,
 ): Promise<Fields<Entries> | undefined> {
-  const bytes = await unlessMissing(readSmallFile(path, MAX_MANIFEST_BYTES));
+  const bytes = await unlessMissing(readSmallFile(path, limit));
   if (!bytes) return undefined;
   let json: unknown;
   try {

@@ -1,0 +1,35 @@
+// Takes back a mark that a withdrawn key ran up. Honest releases by that key must stay behind the client all the same,
+// so it forgets only those marks that no honest signer would have set.
+import { parsePublicKey } from '../../formats/public-key.ts';
+import type { Roster } from '../../formats/roster.ts';
+import type { EarlierMark, Mark } from '../succession.ts';
+
+/** Sequences below this are a counter, not a Unix time. */
+const EARLIEST_UNIX_TIME = 1_500_000_000;
+const MAX_COUNTER_JUMP = 1000;
+
+function isRunUp(
+  { order: { sequence = 0 }, date, image, root }: EarlierMark,
+  before: EarlierMark | undefined,
+  roster: Roster,
+) {
+  const { created, revoked } = roster.sandseal;
+  if (revoked.some(({ digest }) => digest === image || digest === root)) return true;
+  if (Math.max(sequence * 1000, date) > Date.parse(created)) return true;
+  const counter = before?.order.sequence;
+  return counter !== undefined && sequence < EARLIEST_UNIX_TIME && sequence > MAX_COUNTER_JUMP * Math.max(counter, 1);
+}
+
+/** The mark that holds under `roster`. Undefined if every one was a thief's. */
+export function markUnder(roster: Roster, mark: Mark): Mark | undefined {
+  const { keys, threshold } = roster.sandseal.release;
+  const trusted = keys.map(({ pem, name }) => parsePublicKey(pem, name).id as string);
+  const stillCounts = ({ signers = [] }: EarlierMark) =>
+    signers.filter((id) => trusted.includes(id)).length >= threshold;
+  const marks = [...(mark.earlier ?? []), mark];
+  const lastSound = marks.findLastIndex(stillCounts);
+  const firstRunUp = marks.findIndex((one, i) => i > lastSound && isRunUp(one, marks[i - 1], roster));
+  if (firstRunUp < 0) return mark;
+  const kept = marks[firstRunUp - 1];
+  return kept && { ...kept, withdrawn: mark.withdrawn, earlier: marks.slice(0, firstRunUp - 1) };
+}
