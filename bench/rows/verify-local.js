@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { PROJECT } from '../../tests/support/cli.js';
 import { execute, sandseal } from '../bench.js';
 import { NAME, needPeer, release, signingKey, withClient } from '../fixtures/releases.js';
@@ -21,18 +22,39 @@ async function throughLibrary({ reference, pub }, env) {
   return { seconds: median(json.seconds), memory: json.memory, runs: json.seconds.length };
 }
 
+/** Moves the client from its key to a roster, and returns the flags for that. */
+async function withRoster(bench, image, env, folder) {
+  const { key, pub } = await signingKey(bench);
+  const keys = `keys = [${JSON.stringify(pub)}]`;
+  writeFileSync(`${folder}/roster.toml`, `name = "${NAME}"\n[root]\n${keys}\n[release]\n${keys}\n`);
+  const trust = ['--image', image.reference, '--name', NAME, '--roster', `${folder}/metadata/1.root.json`, '--no-tlog'];
+  await execute(sandseal(['roster', 'sign', folder, '--key', key], env));
+  await execute(sandseal(['roster', 'publish', folder, '--image', image.reference, '--replace'], env));
+  await execute(sandseal(['image', 'upgrade', ...trust], env));
+  return trust;
+}
+
 export async function measure(bench) {
   const image = await release(bench, 'old');
   return withClient(async (env, folder) => {
     await execute(sandseal(['image', 'upgrade', ...image.trust], env));
     const verifyBlob = await cosignVerifyBlob(bench, folder);
-    const { ours, peer } = await sample(bench, 21, {
+    const rosterTrust = await withRoster(bench, image, env, folder);
+    const { ours, roster, peer } = await sample(bench, 21, {
+      roster: () => time(bench, sandseal(['image', 'verify-local', '--engine', 'none', ...rosterTrust], env)),
       ours: () => time(bench, sandseal(['image', 'verify-local', '--engine', 'none', ...image.trust], env)),
       peer: () => time(bench, verifyBlob),
     });
     const beside = { peerName: '`cosign verify-blob --offline`', peer };
     return [
       timeLine({ work: '`image verify-local --engine none`', ours, ...beside, target: atMost(1.5) }),
+      timeLine({
+        work: 'the same with `--roster`',
+        ours: roster,
+        peerName: 'with `--key`',
+        peer: ours,
+        target: atMost(1.15),
+      }),
       timeLine({
         work: '`verifyLocal` in a running process',
         ours: await throughLibrary(image, env),
