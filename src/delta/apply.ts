@@ -165,7 +165,9 @@ export async function* applyDelta(delta: Bytes, files: OldFiles, limits: Limits,
   const interpreter = new Interpreter(files, limits);
   let input: Buffer = Buffer.alloc(0);
   for await (const chunk of operationsOf(delta, context)) {
-    input = Buffer.concat([input, chunk]);
+    // Nothing is left over but the start of an operation, and seldom that.
+    input =
+      input.length > 0 ? Buffer.concat([input, chunk]) : Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
     for (input = input.subarray(interpreter.run(input)); interpreter.isFull; ) {
       yield interpreter.takeOutput();
       context.signal?.throwIfAborted();

@@ -64,7 +64,7 @@ async function isPackedByUs(store: ReadableStore, layer: Descriptor, pool: GzipP
 export class DeltaWorkshop {
   readonly #scratch: string;
   readonly #tars: PlainTars;
-  readonly #pool = repacker();
+  readonly #pool = repacker(2);
   readonly #context: Context;
   #made = 0;
 

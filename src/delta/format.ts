@@ -18,7 +18,7 @@ export const ADD = 3;
 export const SEEK = 4;
 
 export const MAX_PATH_BYTES = 4096;
-export const MAX_WINDOW_BYTES = 32 * 1024 * 1024;
+export const MAX_WINDOW_BYTES = 8 * 1024 * 1024;
 
 /** How much work a delta may ask for. */
 export interface Limits {

@@ -1,6 +1,5 @@
 // From a delta to the layer itself: the tar is made from old files, compressed as the packer does, and held against
 // the signed digest. So nothing about a delta needs to be trusted.
-import { availableParallelism } from 'node:os';
 import { GzipPool } from '../build/pack/gzip.ts';
 import type { Context } from '../io/context.ts';
 import { Digester } from '../io/digest.ts';
@@ -10,11 +9,11 @@ import { applyDelta } from './apply.ts';
 import { badDelta, limitsFor } from './format.ts';
 import { filesByPath, type PlainTar } from './tar-files.ts';
 
-/** Each costs memory, and a client has little to gain from more. */
-const MAX_WORKERS = 2;
-
-/** The compressor of packer formats 1 and 2. A format that changes it must be told apart here. */
-export const repacker = () => new GzipPool(Math.min(MAX_WORKERS, availableParallelism()));
+/**
+ * The compressor of packer formats 1 and 2. A format that changes it must be told apart here. Each worker costs memory,
+ * so a client has one.
+ */
+export const repacker = (workers = 1) => new GzipPool(workers);
 
 export interface Rebuild {
   layer: Descriptor;
