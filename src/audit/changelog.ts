@@ -29,6 +29,8 @@ export interface ChangelogNews {
   fixes: ChangelogFix[];
   /** False where old entries were trimmed, so that the changelog does not reach back to the installed version. */
   isComplete: boolean;
+  /** It has no entry for the installed version, which may thus have had fixes of its own that are listed as new here. */
+  isOtherBranch: boolean;
 }
 
 function entriesOf(text: string): { version: string; text: string }[] {
@@ -50,6 +52,8 @@ function idsIn(entry: string): { id: string; description: string }[] {
   });
 }
 
+export const idsNamedIn = (changelog: string) => new Set(idsIn(changelog).map(({ id }) => id));
+
 /** An id that an older entry names too was fixed then. It comes up again for a regression, and is not news. */
 export function newsSince(changelog: string, installed: string): ChangelogNews {
   const entries = entriesOf(changelog);
@@ -60,14 +64,14 @@ export function newsSince(changelog: string, installed: string): ChangelogNews {
   const isOld = (version: string, index: number) =>
     place >= 0 ? index >= place : compareVersions(version, isBackport ? contained : installed) <= 0;
   const old = entries.filter(({ version }, index) => isOld(version, index));
-  const known = new Set(old.flatMap(({ text }) => idsIn(text)).map(({ id }) => id));
+  const known = idsNamedIn(old.map(({ text }) => text).join(''));
   const fixes = new Map<string, ChangelogFix>();
   for (const { version, text } of entries.filter(({ version }, index) => !isOld(version, index)).reverse()) {
     for (const { id, description } of idsIn(text)) {
       if (!known.has(id) && !fixes.has(id)) fixes.set(id, { id, version, description });
     }
   }
-  return { fixes: [...fixes.values()], isComplete: old.length > 0 };
+  return { fixes: [...fixes.values()], isComplete: old.length > 0, isOtherBranch: place < 0 };
 }
 
 async function textOf({ body }: TarEntry, name: string, context: Context): Promise<string> {

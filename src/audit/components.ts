@@ -23,6 +23,8 @@ export interface Component extends AuditedSource {
   isSecurityUpdate: boolean;
   /** Packages that may have the changelog up to the available version, the best first. */
   builds: () => PoolFile[];
+  /** The same for the installed version, and where to fetch them. */
+  installedBuilds: () => { builds: PoolFile[]; request: PackageRequest };
 }
 
 export const isBehind = ({ installed, available }: AuditedSource) =>
@@ -117,7 +119,7 @@ export class Components {
 
   #note(
     name: string,
-    { source, sourceVersion: installed }: SourceVersion,
+    { source, sourceVersion: installed, locked }: SourceVersion & { locked?: PoolFile | undefined },
     offer: Pick<Component, 'available' | 'static' | 'isSecurityUpdate'>,
     catalog: Catalog,
   ): void {
@@ -127,7 +129,14 @@ export class Components {
     const packages = [...new Set([...(known?.packages ?? []), name])];
     const isBetter = !known || compareVersions(offer.available ?? '0', known.available ?? '0') > 0;
     const builds = () => buildsOf(catalog, source, offer.available ?? installed, this.#found.get(key)?.packages ?? []);
-    this.#found.set(key, isBetter ? { source, installed, ...offer, packages, builds } : { ...known, packages });
+    const installedBuilds = () => {
+      const listed = buildsOf(catalog, source, installed, this.#found.get(key)?.packages ?? []).filter(
+        (one) => one.sourceVersion === installed,
+      );
+      return { builds: listed.length > 0 || !locked ? listed : [locked], request: this.#lockedAt };
+    };
+    const fresh = { source, installed, ...offer, packages, builds, installedBuilds };
+    this.#found.set(key, isBetter ? fresh : { ...known, packages });
   }
 }
 

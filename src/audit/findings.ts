@@ -2,10 +2,11 @@
 import { SECURITY } from '../debian/apt-sources.ts';
 import type { PackageRequest } from '../debian/fetch.ts';
 import { compareVersions } from '../debian/version.ts';
-import { type Context, step } from '../io/context.ts';
+import { type Context, debug, step } from '../io/context.ts';
+import { messageOf } from '../io/errors.ts';
 import { mapParallel } from '../io/parallel.ts';
 import { compareText, countOf } from '../io/text.ts';
-import { newsSince, readChangelog } from './changelog.ts';
+import { idsNamedIn, newsSince, readChangelog } from './changelog.ts';
 import { type Component, isBehind } from './components.ts';
 import type { Feed, TrackedIssue } from './feed.ts';
 import type { AuditBasis, AuditedSource, AuditFinding } from './result.ts';
@@ -66,6 +67,18 @@ export function byFeed(components: Component[], feed: Feed, release: string, off
   return { basis, findings, updates: [], notes, gaps: [] };
 }
 
+/** Where the installed changelog cannot be had, some ids are reported though they are fixed. That errs on the safe side. */
+async function idsFixedAlready(component: Component, context: Context): Promise<Set<string>> {
+  const { builds, request } = component.installedBuilds();
+  try {
+    return idsNamedIn((await readChangelog(builds, request, context)) ?? '');
+  } catch (error) {
+    context.signal?.throwIfAborted();
+    debug(context, `going without the installed changelog of ${component.source}: ${messageOf(error)}`);
+    return new Set();
+  }
+}
+
 async function fromChangelog(
   component: Component,
   offered: PackageRequest,
@@ -75,12 +88,13 @@ async function fromChangelog(
   const available = component.available ?? installed;
   const changelog = await readChangelog(component.builds(), offered, context);
   if (!changelog) return { findings: [], gaps: [`No package of ${source} ${available} has a changelog.`] };
-  const { fixes, isComplete } = newsSince(changelog, installed);
+  const { fixes, isComplete, isOtherBranch } = newsSince(changelog, installed);
+  const fixedAlready = isOtherBranch && fixes.length > 0 ? await idsFixedAlready(component, context) : undefined;
   const findings = fixes.flatMap(({ id, version, description }): AuditFinding[] => {
     const isLater = compareVersions(version, available) > 0;
     // For linked-in code, the changelog may be of a later version than the one that was linked. In a source's own
     // changelog, a later version is the one that its backport contains.
-    if (isLater && component.static) return [];
+    if ((isLater && component.static) || fixedAlready?.has(id)) return [];
     return [{ id, ...sourcePartOf(component), fixed: isLater ? available : version, status: 'fixable', description }];
   });
   const trimmed = `The changelog of ${source} ${available} does not reach back to ${installed}.`;

@@ -33,7 +33,7 @@ const debianPackagesOf = (lock: ImageLock, platform: string): LockedPackage[] =>
   (lock.platforms[platform]?.packages ?? []).filter(({ archive }) => isDebianArchive(archive));
 
 /** Each source that is in both locks, from its oldest version before to its oldest version after. */
-function changedSources(before: ImageLock, after: ImageLock): Component[] {
+function changedSources(before: ImageLock, after: ImageLock, { mirrors }: SourceOptions): Component[] {
   const platforms = Object.keys(after.platforms).filter((platform) => before.platforms[platform]);
   const [old = [], fresh = []] = [before, after].map((lock) =>
     platforms
@@ -43,9 +43,14 @@ function changedSources(before: ImageLock, after: ImageLock): Component[] {
   return [...new Set(fresh.map(({ source }) => source))].sort(compareText).flatMap((source) => {
     const [installed, available] = [old, fresh].map((list) => list.find((one) => one.source === source)?.sourceVersion);
     if (!installed || !available || compareVersions(installed, available) >= 0) return [];
-    const builds = fresh.filter((one) => one.source === source && one.sourceVersion === available);
-    const bySize = () => builds.toSorted((a, b) => a.size - b.size);
-    return [{ source, installed, available, packages: [], static: false, isSecurityUpdate: false, builds: bySize }];
+    const buildsIn = (list: LockedPackage[], version: string) =>
+      list.filter((one) => one.source === source && one.sourceVersion === version).sort((a, b) => a.size - b.size);
+    const builds = () => buildsIn(fresh, available);
+    const request = { date: before.date, suites: before.suites, mirrors };
+    const installedBuilds = () => ({ builds: buildsIn(old, installed), request });
+    return [
+      { source, installed, available, packages: [], static: false, isSecurityUpdate: false, builds, installedBuilds },
+    ];
   });
 }
 
@@ -64,7 +69,7 @@ export async function fixesBetween(
   options: FeedOptions & SourceOptions,
   context: Context,
 ): Promise<FixList> {
-  const sources = changedSources(before, after);
+  const sources = changedSources(before, after, options);
   const offered = { date: after.date, suites: after.suites, mirrors: options.mirrors };
   const notes: string[] = [];
   const doWithout = (what: string, error: unknown) => {

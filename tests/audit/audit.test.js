@@ -111,6 +111,16 @@ describe('by changelogs', () => {
     expect((await withUpdate(packageOf('libtls', 'tls', TLS_LOG, { files }))).findings).toHaveLength(3);
   });
 
+  test('after a jump to another branch, what the installed version had fixed is left out', async () => {
+    const jump = [['4.0-0+deb13u1', 'Fix CVE-2026-2000 and CVE-2026-4000.'], TLS_LOG[2]];
+    const trixie = [SUITES.trixie[0], packageOf('libtls', 'tls', TLS_LOG)];
+    const own = await startDebian({ trixie, 'trixie-security': [packageOf('libtls', 'tls', jump)] });
+    const dir = await own.locked();
+    expect(rowsOf(await own.audit(dir))).toEqual(['CVE-2026-4000 fixable 4.0-0+deb13u1']);
+    own.files.delete('/debian/pool/main/libtls_3.5-1+deb13u2_all.deb');
+    expect((await own.audit(dir)).findings).toHaveLength(2);
+  });
+
   test('a security update without an id is still a fix', async () => {
     const result = await withUpdate(packageOf('libtls', 'tls', [['3.5-2', 'Harden the parser.'], TLS_LOG[2]]));
     expect(result).toMatchObject({
