@@ -209,7 +209,6 @@ test.each([
 test.each([
   ['#keys: string, b: [=~#keys]: 0', /pattern `\[=~#keys\]` would be ignored/],
   ['b: [=~#expected.ref]: 0', /`#expected.ref` is not one valid regular expression/],
-  ['#keys: "(?<newer>c)", b: [=~#keys]: 0', /not one valid regular expression/],
   ['#keys: {}, b: [#keys.absent]: 0', /is not one string/],
   ['#start: string, #keys: =~"^\\(#start)", b: [#keys]: 0', /would be ignored/],
   ['b: [strings.HasPrefix(#expected.ref)]: 0', /would be ignored/],
@@ -260,8 +259,11 @@ describe('in its worker', () => {
     });
   });
 
-  test('a pattern that is no regular expression is refused', () =>
-    expect(enforce('predicate: [=~"("]: 0', '{"predicate": {"a": 1}}')).rejects.toMatchObject({ code: 'BAD_POLICY' }));
+  // CUE 0.4.3 crashes on some of these and ignores others.
+  test.each(['predicate: [=~"("]: 0', 'predicate: close({a: _, [=~{keys: "(?<newer>.)"}.keys]: 0}) & {a: _}'])(
+    'a pattern that it cannot read is refused: %s',
+    (policy) => expect(enforce(policy, '{"predicate": {"a": 1}}')).rejects.toMatchObject({ code: 'BAD_POLICY' }),
+  );
 
   test.concurrent('a policy that never ends is refused', () =>
     expect(enforce(ENDLESS, '{"predicate": 0}')).rejects.toMatchObject({ exitCode: 2, code: 'BAD_POLICY' }));
