@@ -49,6 +49,17 @@ function tagged(fields: Record<string, unknown>): MetadataField[] {
   });
 }
 
+export const REMAINING_FIELD = 'Scrub:Remaining';
+/** How /opt/process words a find, and a place that it could not search. */
+const REMAINS = / is still |^Names could not be looked for /;
+
+/** Adds the finds as a field, so that the metadata of a file that still names someone never looks clean. */
+export function withRemains(metadata: Metadata, warnings: string[]): Metadata {
+  const value = warnings.filter((warning) => REMAINS.test(warning));
+  if (value.length === 0) return metadata;
+  return { ...metadata, fields: [...metadata.fields, { name: REMAINING_FIELD, value, tags: [] }] };
+}
+
 export function parseMetadata(printed: Uint8Array): Metadata {
   const source = 'the metadata';
   const { primary, embeds, signed } = validate(Analysis, parseJson(printed, source), source);

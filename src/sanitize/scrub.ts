@@ -3,19 +3,18 @@ import type { Container, ProcessExit } from '../engine/container.ts';
 import type { Context } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { about, hasCode, invalid, toSandsealError } from '../io/errors.ts';
-import { streamFile, writeFileAtomic } from '../io/files.ts';
 import { type Bytes, collect, limitBytes } from '../io/streams.ts';
 import type { ImageOptions } from '../trust/config/options.ts';
 import { asBadOutput, badOutput, describeExit, outputOf, quote, sandboxFailed, timedOut } from './failures.ts';
 import { openImage } from './images.ts';
 import { inRange, MAX_DOCUMENT_BYTES, MAX_SECONDS, MEGABYTE, RESOURCES } from './limits.ts';
-import { type Metadata, parseMetadata } from './metadata.ts';
-import { checkJob, type Job, planJobs } from './paths.ts';
+import { type Metadata, parseMetadata, withRemains } from './metadata.ts';
+import { type Job, openJob, planJobs } from './paths.ts';
 
 const [SOURCE, RESULT] = ['/tmp/source', '/tmp/result'];
 const UNREADABLE_STATUS = 2;
 const MAX_REPORT_BYTES = 8 * MEGABYTE;
-const MAX_WARNINGS = 20;
+const MAX_WARNINGS = 2000;
 const MAX_RESULT_BYTES = 2 * MAX_DOCUMENT_BYTES;
 const PDF_SIGNATURE = '%PDF-';
 
@@ -42,6 +41,7 @@ export interface ScrubResult {
   file: string;
   output: string;
   before: Metadata;
+  /** Has the field `Scrub:Remaining` when a warning says that the result names someone, or may. */
   after: Metadata;
   /** What else the owner should know, such as a name that is still on a page. */
   warnings: string[];
@@ -57,11 +57,11 @@ export async function scrubDocument(options: ScrubOptions, context: Context = {}
 
   let container: Container | undefined;
   try {
-    if (!streams) await checkJob(job);
+    const ends = streams ?? (await streamsOf(job, output, context));
     // The image would idle for ever. `cat` ends with its input, and so also when this process is killed.
     const idling = { args: ['cat'], input: new PassThrough() };
     container = sandbox.start({ ...RESOURCES, ...idling, timeoutMs, tmpfs: { '/tmp': 2 * MAX_RESULT_BYTES } });
-    return { digest: sandbox.digest, ...job, ...(await scrubIn(container, streams ?? streamsOf(job))) };
+    return { digest: sandbox.digest, ...job, ...(await scrubIn(container, ends)) };
   } catch (error) {
     const cause = hasCode(error, 'TIMEOUT') ? timedOut('scrubbing', timeout, '--timeout') : error;
     throw about(file, toSandsealError(container ? asBadOutput(cause) : cause));
@@ -70,10 +70,10 @@ export async function scrubDocument(options: ScrubOptions, context: Context = {}
   }
 }
 
-const streamsOf = ({ file, output }: Job): ScrubStreams => ({
-  input: streamFile(file),
-  output: (pdf) => writeFileAtomic(output, pdf),
-});
+async function streamsOf(job: Job, given: string | undefined, context: Context): Promise<ScrubStreams> {
+  const { input, output } = await openJob(job, given, context);
+  return { input: limitBytes(input, MAX_DOCUMENT_BYTES, 'it'), output: (pdf) => output.write(pdf) };
+}
 
 async function scrubIn(container: Container, { input, output }: ScrubStreams) {
   const start = async (argv: string[], stdin?: Bytes) =>
@@ -86,7 +86,18 @@ async function scrubIn(container: Container, { input, output }: ScrubStreams) {
   const notes = await run(['/opt/process', SOURCE, RESULT]);
   const after = parseMetadata(await run(['/opt/analyze', RESULT]));
   await output(asPdf(limitBytes(await start(['cat', RESULT]), MAX_RESULT_BYTES, 'the result')));
-  return { before, after, warnings: notes.toString().split('\n', MAX_WARNINGS).map(quote).filter(Boolean) };
+  const warnings = parseWarnings(notes);
+  return { before, after: withRemains(after, warnings), warnings };
+}
+
+function parseWarnings(printed: Buffer): string[] {
+  const lines = printed
+    .toString()
+    .split('\n')
+    .filter((line) => line.trim());
+  const leftOut = lines.length - MAX_WARNINGS;
+  const warnings = lines.slice(0, MAX_WARNINGS).map(quote);
+  return leftOut > 0 ? [...warnings, `${leftOut} more warnings are not shown.`] : warnings;
 }
 
 function programFailed(program: string, exit: ProcessExit) {

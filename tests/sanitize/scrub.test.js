@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { expect, test, vi } from 'vitest';
 import { scrubDocument } from '../../src/index.ts';
 import { parseMetadata } from '../../src/sanitize/metadata.ts';
@@ -38,6 +39,38 @@ test('reports the metadata before and after, and writes the cleaned file', async
     warnings: ['a note\\x1b'],
   });
   expect(readFileSync(result.output, 'utf8')).toBe('%PDF-clean');
+});
+
+const printing = (lines) => ({ '/opt/process /tmp/source': `await write(${JSON.stringify(lines.join('\n'))})` });
+
+test('what still names someone, or could not be searched, is also a field of `after`', async () => {
+  const remains = ['"A" is still on page 1.', 'Names could not be looked for on page 2: there are only pictures.'];
+  const lines = ['The digital signatures were removed.', ...remains];
+  const { after, warnings } = await scrub(printing(lines));
+  expect(warnings).toEqual(lines);
+  expect(after.fields.at(-1)).toEqual({ name: 'Scrub:Remaining', value: remains, tags: [] });
+});
+
+test('warnings past the limit are counted', async () => {
+  const { warnings } = await scrub(printing(Array(2003).fill('a')));
+  expect(warnings.slice(1999)).toEqual(['a', '3 more warnings are not shown.']);
+});
+
+test('streams take the place of both files', async () => {
+  const script = Object.entries(HONEST).map(([step, code]) => `if (step === '${step}') { ${code} }`);
+  let written;
+  const streams = {
+    input: [Buffer.from(script.join('\n'))],
+    output: async (pdf) => {
+      written = await text(pdf);
+    },
+  };
+  const { context } = standInEngine();
+  expect(await scrubDocument({ file: 'upload', streams }, context)).toMatchObject({ file: 'upload', output: '' });
+  expect(written).toBe('%PDF-clean');
+  await expect(scrubDocument({ file: 'upload', streams, output: 'a.pdf' }, context)).rejects.toMatchObject({
+    code: 'USAGE',
+  });
 });
 
 test.each([

@@ -1,9 +1,11 @@
-"""What analyze and process share: opening a PDF, and walking its objects."""
+"""What analyze and process share: opening a PDF, and finding its parts."""
 
 import sys
 
 import pikepdf
-from pikepdf import Array, Dictionary, Name, Stream
+from pikepdf import Dictionary, Name, Stream
+
+from objects import dictionaries
 
 UNREADABLE = 2
 # Annotations whose /T is the name of a form field. In all others it is the author.
@@ -32,42 +34,21 @@ def fail(reason):
     sys.exit(UNREADABLE)
 
 
-def reachable(pdf):
-    """Every object that the file still refers to. Keys that the caller deletes meanwhile are not followed."""
-    seen = set()
-    pending = [pdf.trailer]
-    while pending:
-        item = pending.pop()
-        if not isinstance(item, pikepdf.Object) or item.objgen in seen:
-            continue
-        if item.is_indirect:
-            seen.add(item.objgen)
-        yield item
-        if isinstance(item, Array):
-            pending.extend(item)
-        elif isinstance(item, (Dictionary, Stream)):
-            pending.extend(value for _, value in item.items())
-
-
-def dictionaries(pdf):
-    return (item for item in reachable(pdf) if isinstance(item, (Dictionary, Stream)))
-
-
 def comments(pdf):
     """The annotations that may name an author."""
-    for item in dictionaries(pdf):
-        if Name.Rect in item and Name.Subtype in item and item.Subtype not in FIELD_ANNOTATIONS:
+    for item in dictionaries(pdf, "/Rect"):
+        if "/Subtype" in item and item.Subtype not in FIELD_ANNOTATIONS:
             yield item
 
 
 def is_signature(item):
-    return isinstance(item, Dictionary) and Name.ByteRange in item and Name.Contents in item
+    return isinstance(item, Dictionary) and "/ByteRange" in item and "/Contents" in item
 
 
 def attachments(pdf):
     """The name and the stream of each embedded file."""
-    for item in dictionaries(pdf):
-        files = item.get(Name.EF)
+    for item in dictionaries(pdf, "/EF"):
+        files = item.get("/EF")
         stream = files.get(Name.UF, files.get(Name.F)) if isinstance(files, Dictionary) else None
         if isinstance(stream, Stream):
             yield str(item.get(Name.UF, item.get(Name.F, ""))), stream

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { warn } from '../../io/context.ts';
-import type { Metadata, MetadataField } from '../../sanitize/metadata.ts';
+import { type Metadata, type MetadataField, REMAINING_FIELD } from '../../sanitize/metadata.ts';
 import { scrubDocument } from '../../sanitize/scrub.ts';
 import { action } from '../action.ts';
 import { examples, wholeNumber } from '../flags.ts';
@@ -16,7 +16,13 @@ function fieldLine({ name, value, tags }: MetadataField): string {
   return `  ${name.padEnd(32)} ${shown}${tags.length > 0 ? `  [${tags.join(', ')}]` : ''}`;
 }
 
-const section = (title: string, { fields }: Pick<Metadata, 'fields'>) => [title, ...fields.map(fieldLine), ''];
+/** Each find has a line of its own, so that none is cut off. */
+function fieldLines(field: MetadataField): string[] {
+  const values = field.name === REMAINING_FIELD && Array.isArray(field.value) ? field.value : [field.value];
+  return values.map((value) => fieldLine({ ...field, value }));
+}
+
+const section = (title: string, { fields }: Pick<Metadata, 'fields'>) => [title, ...fields.flatMap(fieldLines), ''];
 
 export function define(command: Command): void {
   command

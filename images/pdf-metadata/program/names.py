@@ -1,0 +1,121 @@
+"""Splits an author field into people, and knows each person's name however it is written."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+SEPARATOR = re.compile(r"[;|/\\&+()<>\[\]\r\n\0、，；]|\s(?:and|und|et|with|-|–)\s", re.IGNORECASE)
+HONORIFIC = re.compile(r"\b(?:(?:Dr|Prof|Mr|Mrs|Ms|Mx|Ing|Dipl|Jr|Sr|Ph\.?D|Esq)\b[.-]*|et al\.?)")
+# What programs and offices write where they have no name.
+NOBODY = set(
+    """admin administrator adobe anonymous author autor auteur benutzer co company corp corporation default
+    department gmbh group guest inc llc ltd microsoft na none null office owner pc reviewer root team the unknown
+    untitled user usuario utilisateur windows word""".split()
+)
+ACCENT = re.compile("[\u0300-\u036f\u0591-\u05c7\u064b-\u065f\u00ad\u200b-\u200f]")
+PLAIN_LETTERS = {"ı": "i", "ø": "o", "ł": "l", "đ": "d", "æ": "ae", "œ": "oe"}
+UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+WORD = re.compile(r"[^\W_]+")
+NO_LETTER = re.compile(r"[\W_]+")
+# A letter of a script that puts spaces between words, and no particles on a name.
+LETTER = r"[^\W\d_\u0590-\U0010ffff]"
+SPACED_SCRIPTS_END = "\u0590"
+RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff]")
+LONGEST_NAME = 200
+# A shorter name, such as initials, counts only as it was written.
+SHORTEST_FOLDED = 4
+# From this length on, letters may be spaced out or hyphenated. A shorter name would be found across other words.
+SHORTEST_SPACED = 7
+# From this length on, a name counts even inside a longer word.
+SHORTEST_JOINED = 12
+
+
+def folded(text: str) -> str:
+    """In lower case, without accents or ligatures, and with single spaces."""
+    text = text.casefold() if text.isascii() else ACCENT.sub("", unicodedata.normalize("NFKD", text).casefold())
+    for letter, plain in PLAIN_LETTERS.items():
+        text = text.replace(letter, plain)
+    return " ".join(text.split())
+
+
+class Text:
+    """A text in the forms that every name's search needs."""
+
+    def __init__(self, text: str) -> None:
+        self.written = unicodedata.normalize("NFKC", text)
+        self.folded = folded(text)
+        self.letters = NO_LETTER.sub("", self.folded)
+
+    def has_word(self, word: str) -> bool:
+        return word in self.written and bool(re.search(rf"(?<!\w){re.escape(word)}(?!\w)", self.written))
+
+
+class Person:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.length = len(NO_LETTER.sub("", folded(name)))
+
+    @cached_property
+    def spellings(self) -> dict[str, list[str]]:
+        """The words of each way to write the name, by their letters alone."""
+        last, comma, first = self.name.partition(",")
+        name = f"{first} {last}" if comma else self.name
+        orders = []
+        for form in (name, name.lower().translate(UMLAUTS)):
+            words = WORD.findall(folded(form))
+            orders += [words, words[-1:] + words[:-1], words[1:] + words[:1]]
+            if len(words) > 2 and len(words[0]) > 1 and len(words[-1]) > 1 and "@" not in name:
+                orders += [[words[0], words[-1]], [words[-1], words[0]]]
+        orders.append(WORD.findall(folded(self.name)))
+        if RIGHT_TO_LEFT.search(name):
+            # A page may hold such text in the order in which it is seen.
+            orders += [[word[::-1] for word in reversed(words)] for words in orders]
+        return {"".join(words): words for words in orders}
+
+    @cached_property
+    def surname(self) -> str | None:
+        words = self.name.partition(",")[0].split() if "," in self.name else self.name.split()[1:]
+        last = words[-1] if 0 < len(words) <= 3 else ""
+        return last if len(last) >= SHORTEST_FOLDED and last[0].isupper() and folded(last) not in NOBODY else None
+
+    def is_in(self, text: Text) -> bool:
+        if self.length < SHORTEST_FOLDED and max(self.name) < SPACED_SCRIPTS_END:
+            return text.has_word(self.name)
+        return any(
+            letters in text.letters and re.search(pattern_of(words), text.folded)
+            for letters, words in self.spellings.items()
+        )
+
+
+def pattern_of(words: list[str]) -> str:
+    letters = "".join(words)
+    is_spaced_script = max(letters) < SPACED_SCRIPTS_END
+    within = r"[\W_]{0,2}" if len(letters) >= SHORTEST_SPACED or not is_spaced_script else ""
+    pattern = r"[\W_]{0,3}".join(within.join(word) for word in words)
+    return f"(?<!{LETTER}){pattern}(?!{LETTER})" if is_spaced_script and len(letters) < SHORTEST_JOINED else pattern
+
+
+def is_somebody(name: str) -> bool:
+    words = [word for word in WORD.findall(folded(name)) if not word.isdigit()]
+    return len("".join(words)) > 1 and not NOBODY.issuperset(words) and len(name) <= LONGEST_NAME
+
+
+def split_names(field: str) -> Iterator[str]:
+    for segment in SEPARATOR.split(HONORIFIC.sub("", unicodedata.normalize("NFC", field))):
+        parts = [part for part in (" ".join(part.split()).strip("\"'") for part in segment.split(",")) if part]
+        # "Doe, Jane" is one person. "Jane Doe, John Roe" are two, and "Jane Doe, Sales" may be either.
+        if len(parts) == 2 and not all(" " in part for part in parts):
+            yield ", ".join(parts)
+            yield from (part for part in parts[:1] if " " in part)
+        else:
+            yield from parts
+
+
+def people_in(fields: Iterable[str]) -> list[Person]:
+    """Each person once, in the order in which they were seen."""
+    people: dict[str, Person] = {}
+    for field in dict.fromkeys(fields):
+        for name in filter(is_somebody, split_names(field)):
+            people.setdefault(folded(name), Person(name))
+    return list(people.values())

@@ -1,0 +1,130 @@
+"""Collects the names of a document's authors, commenters and signers, before they are removed."""
+
+import io
+import mmap
+import re
+from collections.abc import Iterable, Iterator
+from functools import cache
+
+import pikepdf
+from asn1crypto import cms, x509
+from lxml import etree
+from pikepdf import Array, Dictionary, Name, Object, Pdf, Stream, String
+
+from documents import FIELD_ANNOTATIONS, content_of, is_signature
+from embedded import Fields
+from objects import all_entries, entries
+from readings import decoded
+from xmp import PARSER
+
+# The names of fields that hold a person, in Info, XMP, EXIF, IPTC and office documents.
+PERSON_FIELD = re.compile(
+    r"(authors?|author_?(name|email|emaildisplayname)|artist|by-?line|contributor|(last)?(modified|saved|created)_?by"
+    r"|initial-?creator|manager|owner(name)?|captionwriter|writer-editor|username|ciemailwork)$",
+    re.IGNORECASE,
+)
+# In XMP and office documents, Creator is a person. In a PDF's Info it is a program.
+CREATOR_FIELD = re.compile(r"(dc|XML|XMP|XMP-\w+):Creator$")
+XMP_CREATOR = "{http://purl.org/dc/elements/1.1/}creator"
+MOST_REVISIONS = 20
+LARGEST_REVISION = 100_000_000
+
+
+@cache
+def is_person_field(name: str) -> bool:
+    return bool(PERSON_FIELD.search(name))
+
+
+def strings_in(value: object) -> Iterator[str]:
+    for part in value if isinstance(value, Array) else [value]:
+        if isinstance(part, String):
+            yield decoded(bytes(part))
+
+
+def names_in_packet(packet: bytes) -> Iterator[str]:
+    try:
+        root = etree.fromstring(packet, PARSER)
+    except etree.XMLSyntaxError:
+        return
+    for element in [] if root is None else root.iter("{*}*"):
+        if element.tag == XMP_CREATOR or is_person_field(element.tag):
+            yield from map(str, element.itertext())
+        for tag, value in element.attrib.items():
+            if tag == XMP_CREATOR or is_person_field(str(tag)):
+                yield str(value)
+
+
+def signer_certificates(signature: Object) -> Iterator[x509.Certificate]:
+    """The certificates of those who signed, without those of the authorities above them."""
+    chain = signature.get("/Cert")
+    if chain is not None:
+        yield x509.Certificate.load(bytes(chain[0] if isinstance(chain, Array) else chain))
+        return
+    signed = cms.ContentInfo.load(bytes(signature.Contents))["content"]
+    signers = [signer["sid"].chosen.native for signer in signed["signer_infos"]]
+    for certificate in (choice.chosen for choice in signed["certificates"]):
+        number = {"issuer": certificate.issuer.native, "serial_number": certificate.serial_number}
+        if number in signers or certificate.key_identifier in signers:
+            yield certificate
+
+
+def names_in_signature(signature: Object) -> Iterator[str]:
+    yield from strings_in(signature.get("/Name"))
+    yield from strings_in(signature.get("/ContactInfo"))
+    if signature.get("/Type") == Name.DocTimeStamp:
+        return
+    try:
+        for certificate in signer_certificates(signature):
+            subject = certificate.subject.native
+            for part in ("common_name", "email_address"):
+                value = subject.get(part, [])
+                yield from value if isinstance(value, list) else [value]
+            if "surname" in subject:
+                yield f"{subject.get('given_name', '')} {subject['surname']}"
+    except (ValueError, TypeError, KeyError, IndexError, AttributeError):
+        # A damaged certificate is removed like any other. It only gives no name to look for.
+        return
+
+
+def names_in_fields(fields: dict[str, Object]) -> Iterator[str]:
+    for key, value in fields.items():
+        if is_person_field(key):
+            yield from strings_in(value)
+        elif key == "/User" and isinstance(value, Dictionary):
+            yield from strings_in(value.get("/Name"))
+        elif key == "/Metadata" and isinstance(value, Stream) and value.get("/Subtype") != Name.Image:
+            yield from names_in_packet(content_of(value))
+
+
+def names_in_document(pdf: Pdf) -> Iterator[str]:
+    for item, own in all_entries(pdf):
+        yield from names_in_fields(own)
+        if "/ByteRange" in own and is_signature(item):
+            yield from names_in_signature(item)
+        elif "/T" in own and "/Rect" in own and own.get("/Subtype", Name.Widget) not in FIELD_ANNOTATIONS:
+            yield from strings_in(own["/T"])
+
+
+def names_in_revisions(path: str) -> Iterator[str]:
+    """An editor that appends its changes leaves each earlier revision in the file, with the author that it had."""
+    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        end = data.rfind(b"%%EOF")
+        for _ in range(MOST_REVISIONS):
+            end = data.rfind(b"%%EOF", 0, min(max(end, 0), LARGEST_REVISION))
+            if end < 0:
+                return
+            try:
+                revision = io.BytesIO(data[:end] + b"%%EOF\n")
+                with pikepdf.open(revision, attempt_recovery=False, inherit_page_attributes=False) as earlier:
+                    for item in (earlier.trailer.get("/Info"), earlier.Root):
+                        yield from names_in_fields(dict(entries(item))) if isinstance(item, Dictionary) else []
+            except (pikepdf.PdfError, pikepdf.PasswordError, RuntimeError):
+                # The mark also ends an attached PDF, and the first part of a linearized one.
+                continue
+
+
+def names_in_embedded(embeds: Iterable[Fields]) -> Iterator[str]:
+    for fields in embeds:
+        for field, value in fields.items():
+            if is_person_field(field) or CREATOR_FIELD.search(field):
+                yield from map(str, value if isinstance(value, list) else [value])
