@@ -11,7 +11,7 @@ import { postgresPrograms, startPostgres, startS3 } from '../support/peers.js';
 import { launch } from '../support/processes.js';
 import { realImages } from '../support/real-images.js';
 
-const JOBS = 200;
+const JOBS = Number(process.env.KILL_JOBS ?? 200);
 const AHEAD = 20;
 const PATIENCE_SECONDS = 1800;
 
@@ -35,7 +35,7 @@ function documentOf(number) {
 }
 
 test.skipIf(!peer('podman') || !peer('weed') || !postgresPrograms())(
-  '200 jobs under random kill -9 each end with exactly one result',
+  `${JOBS} jobs under random kill -9 each end with exactly one result`,
   async () => {
     const [images, postgres, s3, port] = [await realImages(), await startPostgres(), await startS3(), await freePort()];
     const database = connectPostgres(postgres.url);
