@@ -1,4 +1,4 @@
-# Runs once the repository variable IMAGE_PREFIX is set. docs/ci.md says how.
+# Runs once the repository variable IMAGE_PREFIX is set. docs/guides/ci.md says how.
 name: Nightly
 
 on:

@@ -1,4 +1,4 @@
-// Prints the table of docs/server-reference.md. Name rows to measure only those; --runs sets the rounds of the first two.
+// Prints the table of docs/reference/server.md. Name rows to measure only those; --runs sets the rounds of the first two.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';

@@ -1,4 +1,4 @@
-// What an audit gives. docs/audit.md describes each field.
+// What an audit gives. docs/reference/audit.md describes each field.
 import type { Digest } from '../io/digest.ts';
 
 /** Why an entry of the ignore list holds, and its last day. */

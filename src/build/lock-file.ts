@@ -1,4 +1,4 @@
-// image.lock: all that a build takes from outside the image's folder. docs/lock.md describes each field.
+// image.lock: all that a build takes from outside the image's folder. docs/reference/lock.md describes each field.
 
 import * as v from 'valibot';
 import { isDate } from '../debian/dates.ts';

@@ -1,4 +1,4 @@
-// image.toml: what a person asks for. docs/image-spec.md describes each key.
+// image.toml: what a person asks for. docs/reference/image-spec.md describes each key.
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { type Context, warn } from '../io/context.ts';

@@ -1,4 +1,4 @@
-// tar-diff's format, and the limits that we put on it. docs/deltas.md describes both.
+// tar-diff's format, and the limits that we put on it. docs/reference/deltas.md describes both.
 import { refused } from '../io/errors.ts';
 import type { Descriptor } from '../oci/manifest.ts';
 

@@ -12,7 +12,9 @@ const pathsOf = (entries, parent = '') =>
     [name, alias].filter(Boolean).flatMap((one) => [parent + one, ...pathsOf(subcommands, `${parent}${one} `)]),
   );
 const COMMANDS = pathsOf(Object.values(COMMAND_GROUPS).flat());
-const DOCS = readdirSync(join(PROJECT, 'docs')).map((name) => `docs/${name}`);
+const DOCS = readdirSync(join(PROJECT, 'docs'), { recursive: true })
+  .filter((name) => name.endsWith('.md'))
+  .map((name) => `docs/${name}`);
 const PAGES = ['README.md', 'CONTRIBUTING.md', 'SECURITY.md', ...DOCS];
 const read = (page) => readFileSync(join(PROJECT, page), 'utf8');
 
@@ -53,8 +55,8 @@ test('every help has examples, with commands and flags that exist', () => {
 });
 
 test('the reference lists every command, and the library page every export', () => {
-  expect(COMMANDS.filter((command) => !read('docs/commands.md').includes(`\`${command}`))).toEqual([]);
-  expect(Object.keys(library).filter((name) => !read('docs/library.md').includes(`\`${name}\``))).toEqual([]);
+  expect(COMMANDS.filter((command) => !read('docs/reference/commands.md').includes(`\`${command}`))).toEqual([]);
+  expect(Object.keys(library).filter((name) => !read('docs/guides/embedding.md').includes(`\`${name}\``))).toEqual([]);
 });
 
 const anchorsOf = (text) =>

@@ -1,4 +1,4 @@
-// The guide docs/stolen-key.md, command for command, with a thief in between.
+// The guide docs/guides/stolen-key.md, command for command, with a thief in between.
 import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
@@ -21,7 +21,7 @@ import { makeImage } from '../support/images.js';
 import { mockRegistry } from '../support/mock-registry.js';
 import { makeKey } from '../support/signing.js';
 
-const guide = readFileSync(join(PROJECT, 'docs/stolen-key.md'), 'utf8');
+const guide = readFileSync(join(PROJECT, 'docs/guides/stolen-key.md'), 'utf8');
 const blocks = [...guide.matchAll(/^```sh\n(.*?)^```/gms)].map(([, commands]) => commands);
 
 // The one difference from the guide: there is no transparency log here.

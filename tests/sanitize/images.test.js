@@ -23,7 +23,7 @@ test.each(['doc-to-pixels', 'ocr', 'pdf-metadata'])(
 test('the image, the host and the docs have the same list of warnings', () => {
   const namesIn = (path, pattern) => readFileSync(join(PROJECT, path), 'utf8').match(pattern);
   expect(namesIn('images/doc-to-pixels/program/report.py', /\w+(?= = auto)/g)).toEqual(WARNING_CODES);
-  expect(namesIn('docs/sanitize.md', /(?<=`)[A-Z_]+(?=`)/g)).toEqual(expect.arrayContaining(WARNING_CODES));
+  expect(namesIn('docs/reference/sanitize.md', /(?<=`)[A-Z_]+(?=`)/g)).toEqual(expect.arrayContaining(WARNING_CODES));
 });
 
 /** Runs a command for an image that is not installed, and checks that it starts and writes nothing. */

@@ -1,4 +1,4 @@
-// Which layer each file goes to. docs/build.md gives the reasons.
+// Which layer each file goes to. docs/reference/build.md gives the reasons.
 import { sha256Hex } from '../../io/digest.ts';
 import type { ByteString } from '../../io/tar/entry.ts';
 import { compareText } from '../../io/text.ts';

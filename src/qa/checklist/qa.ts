@@ -30,7 +30,7 @@ export interface QaOptions extends Pick<CommandSettings, 'base' | 'package' | 'n
 
 type Outcome = Pick<StepResult, 'status' | 'reason' | 'output'>;
 
-export async function readChecklist(file = packageFile('docs/release-checklist.md')) {
+export async function readChecklist(file = packageFile('docs/reference/release-checklist.md')) {
   return { checklist: resolve(file), steps: parseChecklist(await readTextFile(file, MAX_CHECKLIST_BYTES), file) };
 }
 

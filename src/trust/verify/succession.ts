@@ -1,4 +1,4 @@
-// Whether one release may follow another. A client and `publish` both ask here. docs/trust.md#order has the reasons.
+// Whether one release may follow another. A client and `publish` both ask here. docs/reference/trust.md#order has the reasons.
 import type { Digest } from '../../io/digest.ts';
 import { refused } from '../../io/errors.ts';
 import { countOf } from '../../io/text.ts';

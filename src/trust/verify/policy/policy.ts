@@ -34,6 +34,6 @@ export async function enforcePolicy(
   const reason = answer.reason.slice(0, MAX_REASON_LENGTH);
   if (answer.verdict === 'failed') throw refused('POLICY_FAILED', `it fails ${policy.name}: ${reason}`);
   throw invalid('BAD_POLICY', `${policy.name} cannot be evaluated faithfully: ${reason}`, {
-    hint: 'docs/provenance.md lists what a policy may use.',
+    hint: 'docs/reference/provenance.md lists what a policy may use.',
   });
 }
