@@ -1,7 +1,7 @@
 // Every command with its arguments and flags, for what is generated from them: completions and the reference.
 import { Command } from 'commander';
 import { COMMAND_GROUPS, type CommandEntry } from './command-table.ts';
-import { addCommonFlags } from './flags.ts';
+import { addCommonFlags, COMMON_FLAGS } from './flags.ts';
 
 export interface FlagNode {
   /** As in the help, such as `-o, --output <file>`. */
@@ -11,6 +11,10 @@ export interface FlagNode {
   takesValue: boolean;
   choices: string[];
   description: string;
+  defaultValue: unknown;
+  isMandatory: boolean;
+  /** Its heading in the help, such as `Trust options:`. */
+  group?: string | undefined;
   isCommon: boolean;
 }
 
@@ -32,29 +36,37 @@ function argumentsOf({ registeredArguments }: Command): CommandNode['arguments']
   });
 }
 
+function flagsOf({ options }: Command): FlagNode[] {
+  return options.flatMap((option) => {
+    const { flags: usage, long, short, description, defaultValue } = option;
+    if (option.hidden || !long) return [];
+    const group = option.helpGroupHeading;
+    const flag = { usage, long, short, description, defaultValue, group, isCommon: group === COMMON_FLAGS };
+    return [{ ...flag, takesValue: option.required, isMandatory: option.mandatory, choices: option.argChoices ?? [] }];
+  });
+}
+
+/** A command that has been defined, with the subcommands that it defined itself. */
+export function describeCommand(command: Command, path: string[]): CommandNode {
+  const subcommands = command.commands.map((below) => describeCommand(below, [...path, below.name()]));
+  return {
+    path,
+    summary: command.description(),
+    arguments: argumentsOf(command),
+    flags: flagsOf(command),
+    subcommands,
+  };
+}
+
 async function nodeOf(
   { alias, summary, load, subcommands = [] }: Omit<CommandEntry, 'name'>,
   path: string[],
 ): Promise<CommandNode> {
   const command = new Command();
   (await load?.())?.define(command);
-  const ownFlags = command.options.length;
   addCommonFlags(command);
-  const flags = command.options.flatMap(
-    ({ flags: usage, long, short, required, argChoices, description, hidden }, position) => {
-      const flag = {
-        usage,
-        short,
-        takesValue: required,
-        choices: argChoices ?? [],
-        description,
-        isCommon: position >= ownFlags,
-      };
-      return hidden || !long ? [] : [{ ...flag, long }];
-    },
-  );
   const below = await Promise.all(subcommands.map((entry) => nodeOf(entry, [...path, entry.name])));
-  return { path, alias, summary, arguments: argumentsOf(command), flags, subcommands: below };
+  return { ...describeCommand(command, path), alias, summary, subcommands: below };
 }
 
 /** This loads the code of every command. */

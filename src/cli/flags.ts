@@ -15,6 +15,8 @@ export function wholeNumber(value: string): number {
   return Number(value);
 }
 
+export const COMMON_FLAGS = 'Common options:';
+
 export function addCommonFlags(command: Command): void {
   const flags = [
     new Option('--json', 'print one JSON document on stdout'),
@@ -25,5 +27,5 @@ export function addCommonFlags(command: Command): void {
     new Option('--ca-file <file>', 'more certificate authorities to trust, as PEM'),
     new Option('-v, --verbose', 'say more; twice for still more').argParser((_value, count: number = 0) => count + 1),
   ];
-  for (const flag of flags) command.addOption(flag.helpGroup('Common options:'));
+  for (const flag of flags) command.addOption(flag.helpGroup(COMMON_FLAGS));
 }

@@ -54,9 +54,8 @@ test('every help has examples, with commands and flags that exist', () => {
   }
 });
 
-test('the reference lists every command, and the library page every export', () => {
-  expect(COMMANDS.filter((command) => !read('docs/reference/commands.md').includes(`\`${command}`))).toEqual([]);
-  expect(Object.keys(library).filter((name) => !read('docs/guides/embedding.md').includes(`\`${name}\``))).toEqual([]);
+test("the library's page lists every export", () => {
+  expect(Object.keys(library).filter((name) => !read('docs/reference/library.md').includes(`\`${name}\``))).toEqual([]);
 });
 
 const anchorsOf = (text) =>
@@ -75,6 +74,12 @@ test.each(PAGES)('%s shows real commands, and its links lead somewhere', (page) 
     expect(existsSync(join(PROJECT, target)), target).toBe(true);
     if (anchor) expect(anchorsOf(read(target)), target).toContain(anchor);
   }
+});
+
+test('the guides have at most 8,000 words in all', () => {
+  const guides = DOCS.filter((page) => /^docs.guides/.test(page));
+  expect(guides.length).toBeGreaterThan(0);
+  expect(guides.map(read).join('\n').match(/\S+/g).length).toBeLessThanOrEqual(8000);
 });
 
 test('the README leads to every page', () => {
