@@ -15,4 +15,5 @@ export const COMMANDS: CommandEntry[] = [
     load: () => import('./worker.ts'),
   },
   { name: 'ctl', summary: 'Count, purge and diagnose jobs', load: () => import('./ctl.ts') },
+  { name: 'watch', summary: 'Make safe whatever lands in a shared folder', load: () => import('./watch.ts') },
 ];
