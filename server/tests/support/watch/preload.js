@@ -1,0 +1,19 @@
+// For `node --import`: the built command then gets the stand-in converter, and nothing else changes.
+// With KILL_AT_CHANGE=N it kills itself before its Nth change to the file system.
+import fs from 'node:fs/promises';
+import { register, syncBuiltinESMExports } from 'node:module';
+
+const library = new URL('library.js', import.meta.url).href;
+const hook = `export const resolve = (name, context, next) =>
+  next(name === 'sandseal' && context.parentURL !== '${library}' ? '${library}' : name, context);`;
+register(`data:text/javascript,${encodeURIComponent(hook)}`);
+
+let changesLeft = Number(process.env.KILL_AT_CHANGE ?? Infinity);
+for (const name of ['link', 'mkdir', 'rename', 'rm', 'rmdir', 'unlink', 'writeFile']) {
+  const change = fs[name];
+  fs[name] = (...args) => {
+    if (--changesLeft === 0) process.kill(process.pid, 'SIGKILL');
+    return change(...args);
+  };
+}
+syncBuiltinESMExports();
