@@ -40,14 +40,19 @@ export async function measure(bench) {
     await execute(sandseal(['image', 'upgrade', ...image.trust], env));
     const verifyBlob = await cosignVerifyBlob(bench, folder);
     const rosterTrust = await withRoster(bench, image, env, folder);
-    const { ours, roster, peer } = await sample(bench, 21, {
-      roster: () => time(bench, sandseal(['image', 'verify-local', '--engine', 'none', ...rosterTrust], env)),
-      ours: () => time(bench, sandseal(['image', 'verify-local', '--engine', 'none', ...image.trust], env)),
+    const executable = `${folder}/sandseal`;
+    await execute({ argv: [process.execPath, `${PROJECT}scripts/standalone/build.js`, '--output', executable] });
+    const verify = ['image', 'verify-local', '--engine', 'none'];
+    const { ours, roster, standalone, peer } = await sample(bench, 21, {
+      roster: () => time(bench, sandseal([...verify, ...rosterTrust], env)),
+      ours: () => time(bench, sandseal([...verify, ...image.trust], env)),
+      standalone: () => time(bench, { argv: [executable, ...verify, ...image.trust], env, expected: 0 }),
       peer: () => time(bench, verifyBlob),
     });
     const beside = { peerName: '`cosign verify-blob --offline`', peer };
     return [
       timeLine({ work: '`image verify-local --engine none`', ours, ...beside, target: atMost(1.5) }),
+      timeLine({ work: 'the same by the standalone executable', ours: standalone, ...beside, target: atMost(1.5) }),
       timeLine({
         work: 'the same with `--roster`',
         ours: roster,

@@ -1,14 +1,33 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { invalid } from './errors.ts';
 
 // This file runs from src/io/ in tests and from dist/ once bundled.
 const parent = dirname(dirname(fileURLToPath(import.meta.url)));
 const root = existsSync(join(parent, 'package.json')) ? parent : dirname(parent);
 
+/** The standalone executable has the package inside itself. `unpack` gives a file or a folder of it a real path. */
+interface EmbeddedPackage {
+  version: string;
+  unpack(path: string): string;
+}
+
+let embedded: EmbeddedPackage | undefined;
+
+export function useEmbeddedPackage(files: EmbeddedPackage): void {
+  embedded = files;
+}
+
 /** The path of a file that ships in the package, such as `data/...` or `images/minimal`. */
 export function packageFile(path: string): string {
-  return join(root, path);
+  return embedded ? embedded.unpack(path) : join(root, path);
+}
+
+/** For the few jobs that start sandseal under Node, or install it somewhere. The executable cannot do those. */
+export function requireNpmPackage(job: string): void {
+  if (!embedded) return;
+  throw invalid('USAGE', `the standalone executable cannot ${job}`, { hint: 'Use the npm package for this.' });
 }
 
 /** The bundled form of `src/.../NAME.worker.ts`, for `new Worker()`. */
@@ -17,5 +36,6 @@ export function workerFile(name: string): string {
 }
 
 export function packageVersion(): string {
+  if (embedded) return embedded.version;
   return (JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string }).version;
 }

@@ -2,7 +2,7 @@ import { writeFile } from 'node:fs/promises';
 import { delimiter, join } from 'node:path';
 import { type Context, cacheDir, envOf } from '../../io/context.ts';
 import { withScratchDir } from '../../io/files.ts';
-import { packageFile } from '../../io/package-files.ts';
+import { packageFile, requireNpmPackage } from '../../io/package-files.ts';
 import { startProgram } from '../../io/subprocess.ts';
 import type { EnvironmentOptions } from '../env/plan.ts';
 import type { RunEnvironmentOptions } from '../env/run.ts';
@@ -27,6 +27,7 @@ function runOnHost(
   { variables, onOutput }: CommandSettings,
   context: Context,
 ): Promise<number> {
+  requireNpmPackage("run a checklist's commands");
   return withScratchDir(join(cacheDir(context), 'tmp'), async (bin) => {
     await writeFile(join(bin, 'sandseal'), '#!/bin/sh\nexec "$SANDSEAL_QA_NODE" "$SANDSEAL_QA_CLI" "$@"\n', {
       mode: 0o755,

@@ -2,6 +2,7 @@ import { type EngineKind, findEngine, requireEngine } from '../../engine/engine.
 import type { Context } from '../../io/context.ts';
 import { sha256Hex } from '../../io/digest.ts';
 import { invalid } from '../../io/errors.ts';
+import { requireNpmPackage } from '../../io/package-files.ts';
 import { type Base, findBase } from './base.ts';
 import { containerfileOf } from './containerfile.ts';
 import { type Distro, type Release, releaseOf } from './distro.ts';
@@ -54,6 +55,7 @@ function nodeToBring(release: Release, given: string | undefined): string | unde
 }
 
 export async function planEnvironment(options: EnvironmentOptions, context: Context): Promise<Plan> {
+  requireNpmPackage('make a test environment');
   const release = releaseOf(options.distro, options.version);
   if (options.dev && options.package !== undefined) throw invalid('USAGE', 'a --dev environment takes no --package');
   const mirrors = await findMirrors(release.distro, options.mirrors, context);
