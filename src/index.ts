@@ -6,8 +6,10 @@ export type { FormatAuditOptions } from './audit/format.ts';
 export type { AuditFinding, AuditResult } from './audit/result.ts';
 export type { BuildOptions } from './build/build.ts';
 export type { BuildAllOptions } from './build/build-all.ts';
+export type { ListedImage, ListImagesOptions } from './build/list-images.ts';
 export type { LockOptions, LockResult } from './build/lock.ts';
 export type { LockChange } from './build/lock-changes.ts';
+export type { BuildProvenanceOptions } from './build/provenance.ts';
 export type { BuildResult } from './build/publish.ts';
 export type { HomeOptions, HomeStatus, ImageStatus, PruneResult } from './client/housekeeping.ts';
 export type { LoadArchiveOptions } from './client/load-archive.ts';
@@ -38,6 +40,7 @@ export type {
   ProcessOptions,
 } from './engine/container.ts';
 export type { RunConfig } from './engine/image-config.ts';
+export type { InitOptions, InitResult } from './init/options.ts';
 export type { InventoryOptions } from './inventory/config.ts';
 export type { ListedAsset, ListInventoryResult } from './inventory/list.ts';
 export type { LockInventoryOptions, LockInventoryResult } from './inventory/lock.ts';
@@ -89,6 +92,7 @@ const audit = () => import('./options/audit.ts');
 const build = () => import('./options/build.ts');
 const client = () => import('./options/client.ts');
 const host = () => import('./options/host.ts');
+const init = () => import('./options/init.ts');
 const inventory = () => import('./options/inventory.ts');
 const keys = () => import('./options/keys.ts');
 const lock = () => import('./options/lock.ts');
@@ -100,6 +104,8 @@ const stores = () => import('./options/stores.ts');
 const trust = () => import('./options/trust.ts');
 
 // Build
+export const initProject = entry('initProject', () => import('./init/init.ts'), init);
+export const listImages = entry('listImages', () => import('./build/list-images.ts'), build);
 export const lockImage = entry('lockImage', () => import('./build/lock.ts'), lock);
 export const buildImage = entry('buildImage', () => import('./build/build.ts'), build);
 export const buildAllImages = entry('buildAllImages', () => import('./build/build-all.ts'), build);

@@ -2,7 +2,7 @@ name: Publish signatures
 
 on:
   push:
-    branches: [main]
+    branches: ["main"]
     paths: ["signatures/**"]
 
 permissions: {}
@@ -27,11 +27,23 @@ jobs:
           persist-credentials: false
       - uses: ./.github/actions/setup
         with:
-          login: ${{ vars.IMAGE_PREFIX }}
-          password: ${{ github.token }}
+          login: true
+          user: ${{ secrets.REGISTRY_USER }}
+          password: ${{ secrets.REGISTRY_PASSWORD }}
       - name: Publish each release that was merged
         env:
           BEFORE: ${{ github.event.before }}
-        run: >-
+        run: |
+          # The first push of a branch has no commit before it, and is compared with the empty tree.
+          if [[ $BEFORE =~ ^0+$ ]]; then BEFORE=$(git hash-object -t tree /dev/null); fi
           git diff -z --name-only --diff-filter=d "$BEFORE" HEAD -- 'signatures/*/*' | cut -z -d/ -f1-2 | uniq -z |
-          xargs -0 -I{} sandseal publish {} --config sandseal.toml
+            xargs -0 -I{} sandseal publish {} --config sandseal.toml
+
+  # A fresh roster names the newest release, so that no mirror can hold it back.
+  rosters:
+    needs: publish
+    permissions:
+      contents: read
+      packages: write
+    uses: ./.github/workflows/refresh-rosters.yml
+    secrets: inherit

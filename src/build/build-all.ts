@@ -27,6 +27,12 @@ async function findImageDirs(dir: string, depth = 0): Promise<string[]> {
   return found;
 }
 
+export async function findImages(dir: string): Promise<string[]> {
+  const dirs = await findImageDirs(dir);
+  if (dirs.length > 0) return dirs;
+  throw invalid('NO_IMAGES', `there is no ${SPEC_FILE}, Containerfile or Dockerfile at or below ${dir}`);
+}
+
 /** `{name}` in `output` is filled in. Without it, the name becomes the last part of the path or the repository. */
 function outputFor(output: string, name: string): string {
   if (output.includes('{name}')) return output.replaceAll('{name}', name);
@@ -39,14 +45,11 @@ function outputFor(output: string, name: string): string {
   });
 }
 
-export type BuildAllOptions = Omit<BuildOptions, 'lock'>;
+export type BuildAllOptions = Omit<BuildOptions, 'lock' | 'provenance'>;
 
 /** Builds every image at or below `dir`, one after another, and stops at the first that fails. */
 export async function buildAllImages(options: BuildAllOptions, context: Context = {}): Promise<BuildResult[]> {
-  const dirs = await findImageDirs(options.dir);
-  if (dirs.length === 0) {
-    throw invalid('NO_IMAGES', `there is no ${SPEC_FILE}, Containerfile or Dockerfile at or below ${options.dir}`);
-  }
+  const dirs = await findImages(options.dir);
   const folderName = (dir: string) => basename(resolve(dir));
   const builds = dirs.map((dir) => {
     const isAmbiguous = dirs.some((other) => other !== dir && folderName(other) === folderName(dir));

@@ -11,6 +11,7 @@ import { imageFolder } from './image-folder.ts';
 import { formatLock, type ImageLock, LOCK_FILE, readLock, refuseIfStale } from './lock-file.ts';
 import { runtimeConfig, writeImage } from './pack/image.ts';
 import { layersFor } from './platform-layers.ts';
+import type { BuildProvenanceOptions } from './provenance.ts';
 import { type BuildResult, type BuiltImage, publishIndex } from './publish.ts';
 import { sbomOf } from './sbom.ts';
 import { readImageSource, refuseSlips } from './spec.ts';
@@ -30,6 +31,8 @@ export interface BuildOptions {
   twice?: boolean | undefined;
   /** Debian mirrors to try for packages that the cache lacks. Default: those of the host's APT. */
   mirrors?: string[] | undefined;
+  /** Also write a SLSA predicate, for `attestImage`. The folder must be committed to git. */
+  provenance?: BuildProvenanceOptions | undefined;
 }
 
 const isSamePlatform = (a: string, b: string) => platformDistance(parsePlatform(a), parsePlatform(b)) === 0;
@@ -88,6 +91,8 @@ async function buildOnce(options: BuildOptions, context: Context): Promise<Build
 export async function buildImage(given: BuildOptions, context: Context = {}): Promise<BuildResult> {
   const options = { ...given, dir: await imageFolder(given.dir) };
   await checkDestination(parseReference(options.output), context);
-  if (!options.twice) return buildOnce(options, context);
-  return (await import('./twice.ts')).buildTwice(buildOnce, options, context);
+  const build = async () =>
+    options.twice ? (await import('./twice.ts')).buildTwice(buildOnce, options, context) : buildOnce(options, context);
+  if (!options.provenance) return build();
+  return (await import('./provenance.ts')).buildWithProvenance(build, options.dir, options.provenance, context);
 }

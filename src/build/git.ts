@@ -39,3 +39,28 @@ export async function defaultTag(dir: string, date: string, context: Context): P
   const version = await git(dir, ['describe', '--tags', '--long', '--always'], context);
   return version ? `${day}-${version.replace(/[^\w.-]/g, '_')}`.slice(0, MAX_TAG_LENGTH) : day;
 }
+
+/** `refs/heads/NAME`. Undefined where a bare commit is checked out. */
+export const currentRef = (dir: string, context: Context) => git(dir, ['symbolic-ref', '--quiet', 'HEAD'], context);
+
+/** The branch that a new clone of `origin` starts on, where git has recorded it. */
+export async function defaultBranchOfOrigin(dir: string, context: Context): Promise<string | undefined> {
+  const ref = await git(dir, ['symbolic-ref', '--quiet', 'refs/remotes/origin/HEAD'], context);
+  return ref?.replace('refs/remotes/origin/', '');
+}
+
+/** Such as `./images/ocr`. */
+export async function pathInCheckout(dir: string, context: Context): Promise<string> {
+  return `./${(await git(dir, ['rev-parse', '--show-prefix'], context)) ?? ''}`.replace(/\/$/, '');
+}
+
+/** The web address of the remote `origin`, without a login. Undefined where there is none, or it is a folder. */
+export async function originUrl(dir: string, context: Context): Promise<string | undefined> {
+  const remote = (await git(dir, ['config', '--get', 'remote.origin.url'], context)) ?? '';
+  const spelledOut = remote.replace(/^([^/:]{2,}):(?!\/\/)\/?/, 'ssh://$1/');
+  if (!URL.canParse(spelledOut)) return undefined;
+  const { protocol, host, hostname, pathname } = new URL(spelledOut);
+  if (!hostname) return undefined;
+  const site = /^https?:$/.test(protocol) ? `${protocol}//${host}` : `https://${hostname}`;
+  return site + pathname.replace(/(\.git)?\/*$/, '');
+}

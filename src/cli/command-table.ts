@@ -98,6 +98,8 @@ const env = group(
 
 export const COMMAND_GROUPS: Record<string, CommandEntry[]> = {
   'Build:': [
+    leaf('init', 'start a project: an image, its trust settings and workflows', () => import('./commands/init.ts')),
+    leaf('list-images', 'list the images below a folder, from their specs', () => import('./commands/list-images.ts')),
     leaf('lock', "resolve an image's packages from Debian's signed indexes", () => import('./commands/lock.ts')),
     leaf('build', 'build an image from its lock, bit for bit', () => import('./commands/build.ts')),
     leaf('copy', 'copy an image with its signatures and attestations', () => import('./commands/copy.ts'), 'push'),

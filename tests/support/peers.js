@@ -26,6 +26,24 @@ export function debianEnv() {
   return { ...globalThis.hostNetworkEnv, SANDSEAL_CACHE: join(PEERS, 'cache'), SANDSEAL_RETRIES: '' };
 }
 
+/** Unsets what the npm that runs the tests says about this package, which another npm would take for its own. */
+export function outsideNpm() {
+  const inherited = Object.keys(process.env).filter((name) =>
+    /^npm_(package|lifecycle|config_local_prefix)/.test(name),
+  );
+  return Object.fromEntries(inherited.map((name) => [name, undefined]));
+}
+
+/** An environment in which npm, and nothing else, has the machine's own network settings. */
+export function npmEnv() {
+  const settings = Object.keys(globalThis.hostNetworkEnv).map((name) => `${name}="$HOST_${name}"`);
+  const folder = tempDir();
+  const script = `#!/bin/sh\n${settings.join(' ')} exec '${findProgram('npm', {})}' --prefer-offline "$@"\n`;
+  writeFileSync(join(folder, 'npm'), script, { mode: 0o755 });
+  const ofHost = Object.entries(globalThis.hostNetworkEnv).map(([name, value]) => [`HOST_${name}`, value]);
+  return { ...outsideNpm(), ...Object.fromEntries(ofHost), PATH: `${folder}:${process.env.PATH}` };
+}
+
 /** Starts a server process and waits until `address` (options for `net.connect`) takes connections. */
 export async function startDaemon(command, args, address, options = {}) {
   const child = spawn(command, args, { stdio: ['ignore', 'ignore', 'pipe'], ...options });

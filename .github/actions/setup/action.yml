@@ -6,10 +6,13 @@ inputs:
     description: Set to 'true' in a job that builds images for another architecture.
     default: "false"
   login:
-    description: A registry host, or any repository on it, to log in to.
+    description: Set to 'true' in a job that uses the registry.
+    default: "false"
+  user:
+    description: The user of that login. GitHub's own registry needs none.
     default: ""
   password:
-    description: The password for that login.
+    description: The password of that login. GitHub's own registry needs none.
     default: ""
 
 runs:
@@ -19,14 +22,25 @@ runs:
       with:
         node-version: 24
         package-manager-cache: false
-    - shell: bash
+    - name: Install sandseal
+      shell: bash
       run: npm ci --ignore-scripts && node scripts/bundle.js && npm link --ignore-scripts
     - if: inputs.emulator == 'true'
       shell: bash
       run: sudo apt-get update -qq && sudo apt-get install -y -qq podman qemu-user-static
-    - if: inputs.login != ''
+    - name: Log in
+      if: inputs.login == 'true'
       shell: bash
       env:
-        LOGIN: ${{ inputs.login }}
+        REGISTRY: ghcr.io
+        LOGIN: ${{ inputs.user }}
         PASSWORD: ${{ inputs.password }}
-      run: docker login "${LOGIN%%/*}" --username "$GITHUB_ACTOR" --password-stdin <<<"$PASSWORD"
+        JOB_TOKEN: ${{ github.token }}
+      run: |
+        # The job's token goes to GitHub's registry, and to no other.
+        if [[ -z $PASSWORD && $REGISTRY == ghcr.io ]]; then LOGIN=$GITHUB_ACTOR PASSWORD=$JOB_TOKEN; fi
+        if [[ -z $LOGIN || -z $PASSWORD ]]; then
+          echo "::error::Set the secrets REGISTRY_USER and REGISTRY_PASSWORD to a login for $REGISTRY."
+          exit 1
+        fi
+        docker login "$REGISTRY" --username "$LOGIN" --password-stdin <<<"$PASSWORD"

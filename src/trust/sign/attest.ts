@@ -12,6 +12,7 @@ import { SIGN_PREDICATE } from '../formats/bundle.ts';
 import { SLSA_TYPES } from '../verify/provenance/claims.ts';
 import { STATEMENT_TYPES } from '../verify/sigstore/statement.ts';
 import { warnOfFirstBundle } from './classic-clients.ts';
+import { refuseOtherBuild } from './local-provenance.ts';
 import type { SigningOptions } from './session/options.ts';
 import { openSigningSession } from './session/session.ts';
 
@@ -91,6 +92,7 @@ export async function attestImage(options: AttestOptions, given: Context = {}): 
   const [reference, { name }, context] = [referenceOf(image), image.trust, image.context];
   return updateStore(reference, context, async (store) => {
     const root = await resolveManifest(store, reference);
+    refuseOtherBuild(JSON.parse(predicate), root.digest);
     const format = options.format ?? image.format;
     await warnOfFirstBundle(store, format, context);
     step(context, `Attesting ${name}@${root.digest}`);

@@ -27,7 +27,7 @@ export function slsaVersionOf({ predicateType }: Statement): SlsaVersion | undef
 }
 
 /** The text at a dotted path, if there is any. */
-function textAt(value: unknown, path: string): string | undefined {
+export function textAt(value: unknown, path: string): string | undefined {
   const step = (parent: unknown, key: string) =>
     isRecord(parent) || Array.isArray(parent) ? (parent as Record<string, unknown>)[key] : undefined;
   const found = path.split('.').reduce(step, value);

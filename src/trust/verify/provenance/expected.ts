@@ -8,7 +8,7 @@ function repositoryUrl(repository: string): string {
   return repository.startsWith('github.com/') ? `https://${repository}` : `https://github.com/${repository}`;
 }
 
-/** Spells out the short forms that people type: `acme/app`, `nightly.yml` and `main`. */
+/** Spells out the short forms that people type: `acme/app`, `nightly.yml` and `main`. `.gitlab-ci.yml` is whole. */
 export function expectedClaims(given: SourceClaims): SourceClaims {
   // An unset shell variable must not switch a check off.
   const empty = NAMES.find((name) => given[name] === '');
@@ -16,7 +16,7 @@ export function expectedClaims(given: SourceClaims): SourceClaims {
   const { repository, workflow, ref, commit } = given;
   return {
     repository: repository && repositoryUrl(repository),
-    workflow: workflow && (workflow.includes('/') ? workflow : `.github/workflows/${workflow}`),
+    workflow: workflow && (/^\.|\//.test(workflow) ? workflow : `.github/workflows/${workflow}`),
     ref: ref && (ref.startsWith('refs/') ? ref : `refs/heads/${ref}`),
     commit,
   };
