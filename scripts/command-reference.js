@@ -28,6 +28,7 @@ const PAGES = {
   'server.md': ['sandseal-server serve', 'sandseal-server worker', 'sandseal-server ctl'],
   'signing.md': ['key', 'sign', 'publish'],
   'trust.md': ['verify'],
+  'workflows.md': ['list-images'],
 };
 
 const INTRODUCTION = `<!-- Generated from the commands' definitions by \`npm run docs\`. Do not edit it by hand. -->
