@@ -21,7 +21,7 @@ export function tableOf(name, rows, measured, earlier = []) {
   return lines.length > 0 ? [lineOf(HEADINGS[name]), `|${'---|'.repeat(HEADINGS[name].length)}`, ...lines] : [];
 }
 
-function replaceBlock(page, name, rewrite) {
+export function replaceBlock(page, name, rewrite) {
   const block = new RegExp(`(?<=<!-- bench:${name} -->\\n)(.*?)(?=<!-- /bench:${name} -->)`, 's');
   if (!block.test(page))
     throw new Error(`the page lacks the markers <!-- bench:${name} --> and <!-- /bench:${name} -->`);

@@ -1,6 +1,6 @@
-// The server, with its default settings and the embedded database, beside `sandseal sanitize`. Neither does OCR.
+// The server, with its default settings and the embedded database, beside `sandseal sanitize`.
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { median } from '../../bench/measure.js';
 import { runOk, sandsealOk } from '../../tests/support/cli.js';
@@ -9,10 +9,13 @@ import { until } from '../tests/support/client.js';
 import { wordFile } from '../tests/support/documents.js';
 import { launch } from '../tests/support/processes.js';
 import { realImages } from '../tests/support/real-images.js';
+import { A_DAY, A_SECOND, met } from './page.js';
 
 const BATCH = 12;
+const OCR_BATCH = 4;
 const AT_ONCE = 2;
-const PATIENCE_SECONDS = 1800;
+const QUIET_MS = 1500;
+const PATIENCE_SECONDS = 600;
 
 export async function secondsOf(work) {
   const start = performance.now();
@@ -37,78 +40,123 @@ async function untilIdle({ env, containers }) {
   };
   const isQuiet = async () => {
     const before = await ticks();
-    await sleep(3000);
-    return before > 100 && Math.abs((await ticks()) - before) < 10;
+    await sleep(QUIET_MS);
+    return before > 50 && Math.abs((await ticks()) - before) < 5;
   };
   // A container or a process may come or go while it is being looked at.
   await until(() => isQuiet().catch(() => sleep(500)), PATIENCE_SECONDS);
 }
 
-/** Runs both sides in turn, each on an idle machine, and gives their medians. */
-async function compare({ runs, atEnd }, count, pollMs) {
+/** Of the whole machine, since a sandbox's processes are not the server's children. */
+const busySeconds = () =>
+  cpus().reduce((sum, { times: { user, nice, sys, irq } }) => sum + user + nice + sys + irq, 0) / 1000;
+
+async function startConverting({ atExit }) {
   const images = await realImages();
-  atEnd(images.stop);
+  atExit(images.stop);
   const config = images.configWith({ MaxConcurrent: AT_ONCE });
   const server = launch(['serve', '--config', config], { env: images.env });
-  atEnd(server.stop);
+  atExit(server.stop);
   const client = await server.ready;
-  const names = Array.from({ length: count }, (_, index) => `${index}.docx`);
-  const cwd = tempDir(Object.fromEntries(names.map((name) => [name, wordFile()])));
 
-  async function throughServer() {
-    const made = [];
-    for (const name of names) made.push((await client.rinse(readFileSync(join(cwd, name)), '?lang=none')).json);
-    for (const { uuid } of made) {
-      for (;;) {
-        const { status, text } = await client.get(`/jobs/${uuid}/rinsed`);
-        if (status === 200) break;
-        if (status !== 202) throw new Error(text);
-        await sleep(pollMs);
+  /** `cpu` runs on until the used sandboxes have been replaced, which `seconds` does not wait for. */
+  async function throughServer(count, lang, pollMs) {
+    await untilIdle(images);
+    const [busyBefore, made] = [busySeconds(), []];
+    let resultBytes;
+    const seconds = await secondsOf(async () => {
+      while (made.length < count) made.push((await client.rinse(wordFile(), `?lang=${lang}`)).json);
+      for (const { uuid } of made) {
+        for (;;) {
+          const { status, text, bytes } = await client.get(`/jobs/${uuid}/rinsed`);
+          resultBytes = bytes.length;
+          if (status === 200) break;
+          if (status !== 202) throw new Error(text);
+          await sleep(pollMs);
+        }
       }
-    }
-  }
-  const byCommand = () =>
-    sandsealOk(['--config', config, 'sanitize', '-j', String(AT_ONCE), '-o', 'out', ...names], {
-      cwd,
-      env: images.env,
     });
-
-  const times = [[], []];
-  for (let round = 0; round < runs; round++) {
-    for (const [index, side] of [throughServer, byCommand].entries()) {
-      await untilIdle(images);
-      times[index].push(await secondsOf(side));
-    }
+    await untilIdle(images);
+    return { seconds, cpu: busySeconds() - busyBefore, resultBytes };
   }
-  console.error(`server, then command: ${JSON.stringify(times)}`);
-  return times.map(median);
+
+  function byCommand(count) {
+    const names = Array.from({ length: count }, (_, index) => `${index}.docx`);
+    const cwd = tempDir(Object.fromEntries(names.map((name) => [name, wordFile()])));
+    // With NODE_EXTRA_CA_CERTS, Node would read every certificate on the command's time.
+    const options = { cwd, env: { ...images.env, NODE_EXTRA_CA_CERTS: undefined } };
+    return secondsOf(() =>
+      sandsealOk(['--config', config, 'sanitize', '-j', `${AT_ONCE}`, '-o', 'out', ...names], options),
+    );
+  }
+  return { throughServer, byCommand };
 }
 
+let started;
+/** The rows share one server, since a start takes longer than some of them. */
+function converting(bench) {
+  started ??= startConverting(bench);
+  return started;
+}
+
+/** Runs both sides in turn, and gives their medians. */
+async function compare(bench, { count, rounds, pollMs }) {
+  const { throughServer, byCommand } = await converting(bench);
+  const samples = [];
+  for (let round = 0; round < (bench.runs ?? rounds); round++) {
+    samples.push({ ...(await throughServer(count, 'none', pollMs)), command: await byCommand(count) });
+    console.error(JSON.stringify(samples.at(-1)));
+  }
+  return Object.fromEntries(Object.keys(samples[0]).map((name) => [name, median(samples.map((one) => one[name]))]));
+}
+
+const coresFor = (what, cpu) => [what, `${cpu.toFixed(1)} s of CPU a document`, `${Math.ceil(A_SECOND * cpu)} cores`];
+
 export async function latency(bench) {
-  const [ours, command] = await compare(bench, 1, 50);
-  const result = `${Math.round((100 * ours) / command)}% of the time`;
-  return [
-    [
-      'A 3-page Word file, from upload to download, on an idle server',
-      `${ours.toFixed(1)} s`,
-      `\`sanitize\`: ${command.toFixed(1)} s`,
-      result,
-      'at most 50%',
-    ],
+  const { seconds, command } = await compare(bench, { count: 1, rounds: 3, pollMs: 50 });
+  const line = [
+    'A 3-page Word file, from upload to download, on an idle server',
+    `${seconds.toFixed(2)} s`,
+    `\`sanitize\`: ${command.toFixed(2)} s`,
+    `${Math.round((100 * seconds) / command)}% of the time`,
+    'at most 50%',
+    met(seconds <= command / 2),
   ];
+  return { speed: [line] };
 }
 
 export async function batch(bench) {
-  const [ours, command] = await compare(bench, BATCH, 250);
-  const each = (seconds) => `${(seconds / BATCH).toFixed(2)} s each`;
-  const result = `${Math.round((100 * command) / ours)}% of the throughput`;
-  return [
-    [
-      `${BATCH} of them, ${AT_ONCE} at once`,
-      each(ours),
-      `\`sanitize -j ${AT_ONCE}\`: ${each(command)}`,
-      result,
-      'at least 90%',
-    ],
+  const { seconds, command, cpu, resultBytes } = await compare(bench, { count: BATCH, rounds: 2, pollMs: 250 });
+  const each = (total) => `${(total / BATCH).toFixed(2)} s each`;
+  const line = [
+    `${BATCH} of them, ${AT_ONCE} at once`,
+    each(seconds),
+    `\`sanitize -j ${AT_ONCE}\`: ${each(command)}`,
+    `${Math.round((100 * command) / seconds)}% of the throughput`,
+    'at least 90%',
+    met(command >= 0.9 * seconds),
   ];
+  const storage = [
+    'Storage for a day’s results, without previews',
+    `${Math.round(resultBytes / 1000)} kB each`,
+    `${Math.ceil((A_DAY * resultBytes) / 1e9)} GB`,
+  ];
+  return { speed: [line], million: [coresFor('Workers, with `lang=none`', cpu / BATCH), storage] };
+}
+
+export async function ocr(bench) {
+  const { seconds, cpu } = await (await converting(bench)).throughServer(OCR_BATCH, 'auto', 250);
+  return {
+    speed: [
+      [
+        `${OCR_BATCH} of them with OCR, ${AT_ONCE} at once`,
+        `${(seconds / OCR_BATCH).toFixed(2)} s each`,
+        '',
+        '',
+        '',
+        '',
+      ],
+    ],
+    million: [coresFor('Workers, with `lang=auto`', cpu / OCR_BATCH)],
+  };
 }

@@ -12,10 +12,14 @@ import { wordFile } from '../tests/support/documents.js';
 import { startPostgres, startS3 } from '../tests/support/peers.js';
 import { launch } from '../tests/support/processes.js';
 import { secondsOf } from './converting.js';
+import { A_DAY, A_SECOND, met } from './page.js';
 
 const STATUS_REQUESTS = 1000;
 const SMALL_UPLOADS = 1000;
 const CLIENTS = 8;
+const POLLS = 10;
+
+const shareOfServer = (secondsEach) => `${Math.ceil(100 * A_SECOND * secondsEach)}% of one web server`;
 
 async function startServer({ atEnd }, table, env) {
   const postgres = await startPostgres();
@@ -46,6 +50,7 @@ async function memoryAdded({ client, proc }) {
     `before: ${before.toFixed(0)} MB`,
     `adds ${(peak - before).toFixed(0)} MB`,
     'under 100 MB',
+    met(peak - before < 100),
   ];
 }
 
@@ -54,10 +59,11 @@ export async function upload(bench) {
   const s3 = await startS3();
   bench.atEnd(s3.stop);
   const toS3 = await memoryAdded(await startServer(bench, { s3: { url: s3.url } }, s3.env));
-  return [
+  const speed = [
     ['Memory for an upload of 1 GB, to a folder', ...toFolder],
     ['The same, to S3', ...toS3],
   ];
+  return { speed };
 }
 
 /** One job is real, and the others are finished copies of its row. */
@@ -70,8 +76,9 @@ async function serverWithJobs(bench, count) {
     from sandseal.jobs, generate_series(2, ${count})`);
   await database.query('vacuum analyze');
   const ids = await database.query(`select id from sandseal.jobs order by random() limit ${STATUS_REQUESTS}`);
+  const [{ bytes }] = await database.query(`select pg_total_relation_size('sandseal.jobs') as bytes`);
   await database.close();
-  return { client, ids, times: [] };
+  return { client, ids, rowBytes: bytes / count, times: [] };
 }
 
 export async function status(bench) {
@@ -85,15 +92,24 @@ export async function status(bench) {
     }
   }
   const [many, few] = sides.map(({ times }) => median(times));
-  return [
+  const line = [
+    'A status request, with 100,000 stored jobs',
+    `${many.toFixed(2)} ms`,
+    `with 1,000: ${few.toFixed(2)} ms`,
+    `${(many / few).toFixed(2)} times`,
+    'at most 2 times',
+    met(many <= 2 * few),
+  ];
+  const [{ rowBytes }] = sides;
+  const million = [
+    [`${POLLS} status requests for each document`, `${many.toFixed(2)} ms each`, shareOfServer((POLLS * many) / 1000)],
     [
-      'A status request, with 100,000 stored jobs',
-      `${many.toFixed(1)} ms`,
-      `with 1,000: ${few.toFixed(1)} ms`,
-      `${(many / few).toFixed(2)} times`,
-      'at most 2 times',
+      'PostgreSQL, for a day’s jobs',
+      `${Math.round(rowBytes)} bytes each, with indexes`,
+      `${((A_DAY * rowBytes) / 1e9).toFixed(1)} GB`,
     ],
   ];
+  return { speed: [line], million };
 }
 
 export async function intake(bench) {
@@ -104,7 +120,9 @@ export async function intake(bench) {
     }
   }
   const seconds = await secondsOf(() => Promise.all(Array.from({ length: CLIENTS }, send)));
-  return [
-    [`Accepting small files from ${CLIENTS} clients`, `${(SMALL_UPLOADS / seconds).toFixed(0)} a second`, '', '', ''],
-  ];
+  const rate = `${(SMALL_UPLOADS / seconds).toFixed(0)} a second`;
+  return {
+    speed: [[`Accepting small files from ${CLIENTS} clients`, rate, '', '', '', '']],
+    million: [['Accepting the uploads', rate, shareOfServer(seconds / SMALL_UPLOADS)]],
+  };
 }

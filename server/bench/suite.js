@@ -1,38 +1,61 @@
-// Prints the table of docs/reference/server.md. Name rows to measure only those; --runs sets the rounds of the first two.
+// Measures the rows that are named, or all, and writes them into docs/reference/server.md.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { machineLine } from '../../bench/table.js';
-import { batch, latency } from './converting.js';
+import { PROJECT } from '../../tests/support/cli.js';
+import { batch, latency, ocr } from './converting.js';
+import { HEADINGS, tableOf, updatePage } from './page.js';
 import { intake, status, upload } from './serving.js';
 
-const ROWS = { latency, batch, upload, status, intake };
-const { values, positionals } = parseArgs({
-  options: { runs: { type: 'string', default: '3' } },
-  allowPositionals: true,
-});
-const unknown = positionals.find((name) => !Object.hasOwn(ROWS, name));
-if (unknown || !(Number(values.runs) >= 1)) {
-  console.error(`Usage: npm run bench --workspace server -- [${Object.keys(ROWS).join('|')}]... [--runs N]`);
-  process.exit(2);
+const ROWS = { latency, batch, ocr, upload, status, intake };
+const NAMES = Object.keys(ROWS);
+
+function readArguments() {
+  const options = { runs: { type: 'string' }, page: { type: 'string', default: `${PROJECT}docs/reference/server.md` } };
+  try {
+    const { values, positionals } = parseArgs({ options, allowPositionals: true });
+    const unknown = positionals.find((name) => !NAMES.includes(name));
+    if (unknown !== undefined) throw new Error(`there is no row "${unknown}"`);
+    if (!/^[1-9]\d*$/.test(values.runs ?? '1')) throw new Error('--runs takes a whole number above zero');
+    return {
+      only: positionals.length > 0 ? positionals : NAMES,
+      runs: values.runs && Number(values.runs),
+      page: values.page,
+    };
+  } catch (error) {
+    console.error(`error: ${error.message}`);
+    console.error(`Usage: npm run bench --workspace server -- [${NAMES.join('|')}]... [--runs N] [--page FILE]`);
+    process.exit(2);
+  }
 }
 
-const scratch = mkdtempSync(join(tmpdir(), 'sandseal-bench-'));
-process.env.SANDSEAL_TEST_ROOT = scratch;
-console.log(
-  `${await machineLine()}\n\n| Row | Work | Measured | Beside | Result | Target |\n|---|---|---|---|---|---|`,
-);
-try {
-  for (const name of positionals.length > 0 ? positionals : Object.keys(ROWS)) {
-    const cleanUps = [];
+/** Gives `work` a function that takes clean-ups, and runs those afterwards, the last first. */
+async function withCleanUps(work) {
+  const cleanUps = [];
+  try {
+    return await work((cleanUp) => cleanUps.unshift(cleanUp));
+  } finally {
+    for (const cleanUp of cleanUps) await cleanUp();
+  }
+}
+
+const { only, runs, page } = readArguments();
+const measured = new Map();
+await withCleanUps(async (atExit) => {
+  const scratch = mkdtempSync(join(tmpdir(), 'sandseal-bench-'));
+  process.env.SANDSEAL_TEST_ROOT = scratch;
+  atExit(() => rmSync(scratch, { recursive: true, force: true }));
+  for (const name of NAMES.filter((one) => only.includes(one))) {
+    console.error(`== ${name}, after ${Math.round(process.uptime())} s`);
     try {
-      const lines = await ROWS[name]({ runs: Number(values.runs), atEnd: (cleanUp) => cleanUps.unshift(cleanUp) });
-      for (const cells of lines) console.log(`| \`${name}\` | ${cells.join(' | ')} |`);
-    } finally {
-      for (const cleanUp of cleanUps) await cleanUp();
+      measured.set(name, await withCleanUps((atEnd) => ROWS[name]({ runs, atEnd, atExit })));
+      // After each row, so that an interrupted run keeps what it measured.
+      await updatePage(page, NAMES, measured);
+    } catch (error) {
+      console.error(`${name} failed, and keeps its old figures: ${error.stack}`);
+      process.exitCode = 1;
     }
   }
-} finally {
-  rmSync(scratch, { recursive: true, force: true });
-}
+});
+for (const name of Object.keys(HEADINGS)) console.log(`${tableOf(name, NAMES, measured).join('\n')}\n`);
