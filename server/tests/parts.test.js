@@ -7,7 +7,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { run } from '../../tests/support/cli.js';
+import { PROJECT, run } from '../../tests/support/cli.js';
 import { tempDir, windowsVariants } from '../../tests/support/files.js';
 import { listen } from '../../tests/support/server.js';
 import { collect } from '../src/bytes.ts';
@@ -125,6 +125,21 @@ describe('the config', () => {
     (content) =>
       expect(load({}, { 'data/rinse.json': content })).rejects.toThrow(/rinse\.json( is not a JSON object$|: OAuth2)/),
   );
+
+  test('does not start with a rinse.json that it cannot read, and names the cure', () =>
+    expect(load({}, { 'data/rinse.json/other': '' })).rejects.toMatchObject({
+      code: 'UNREADABLE',
+      hint: expect.stringContaining('--data'),
+    }));
+
+  test('for the systemd units keeps its data where the server’s unit may write', async () => {
+    const { data, documents } = await loadConfig({ config: join(PROJECT, 'server/deploy/sandseal.toml') });
+    const unit = readFileSync(join(PROJECT, 'server/deploy/sandseal-server.service'), 'utf8');
+    expect([join(data, 'documents'), documents]).toEqual([
+      `/var/lib/${/^StateDirectory=(.*)/m.exec(unit)[1]}`,
+      undefined,
+    ]);
+  });
 });
 
 test('the log reaches syslog as RFC 5424, over UDP and TCP', async () => {

@@ -77,7 +77,10 @@ export async function readRinseFile(path: string): Promise<Record<string, unknow
   } catch (error) {
     if (codeOf(error) === 'ENOENT') return {};
     // The parser's own message quotes the file, which may hold the client secret.
-    if (!(error instanceof SyntaxError)) throw error;
+    if (!(error instanceof SyntaxError)) {
+      const hint = 'Let this user read it, or choose another folder with --data or the key `data` of [server].';
+      throw invalid('UNREADABLE', `${path} cannot be read (${codeOf(error)})`, hint);
+    }
   }
   if (!isRecord(parsed)) throw invalid('BAD_JSON', `${path} is not a JSON object`);
   const { OAuth2, ...settings } = asGoReadsIt(parsed, RINSE_SETTINGS);
