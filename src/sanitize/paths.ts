@@ -2,7 +2,7 @@
 import { constants, type Stats } from 'node:fs';
 import { access, readdir, stat } from 'node:fs/promises';
 import { dirname, join, parse, resolve } from 'node:path';
-import type { Context } from '../io/context.ts';
+import { type Context, warn } from '../io/context.ts';
 import { invalid, SandsealError } from '../io/errors.ts';
 import { isStreamInput, statIfExists, streamInput } from '../io/files.ts';
 import { type Output, openOutput } from '../io/output.ts';
@@ -114,17 +114,12 @@ export async function openJob(
   if (!(await isStreamInput(file))) await checkDocument(file);
   try {
     const opened = await openOutput(output, { isDefault: output !== given }, context);
+    // A folder may hold the result of a document of the same name from elsewhere, and nothing in that result says so.
+    const isInUse = given !== undefined && given !== output && (await statIfExists(output));
+    if (isInUse) warn(context, `${output} exists, and will be replaced.`);
     return { input: streamInput(file), output: opened };
   } catch (cause) {
     if (!(cause instanceof SandsealError && cause.code === 'BAD_PATH')) throw cause;
     throw invalid('BAD_OUTPUT', cause.message, { cause, hint: cause.hint });
-  }
-}
-
-/** For a job that reads a file and replaces a file. */
-export async function checkJob({ file, output }: Job): Promise<void> {
-  await checkDocument(file);
-  if ((await statIfExists(output))?.isFile() === false) {
-    throw invalid('BAD_OUTPUT', `${output} is not a regular file`, { hint: 'Give -o another name.' });
   }
 }

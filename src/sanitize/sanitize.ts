@@ -2,7 +2,6 @@ import { availableParallelism } from 'node:os';
 import { type Context, envOf, step, warn } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { about, type SandsealError, toSandsealError } from '../io/errors.ts';
-import { statIfExists } from '../io/files.ts';
 import { mapParallel } from '../io/parallel.ts';
 import {
   type ConversionSettings,
@@ -90,9 +89,6 @@ async function sanitizeOne(
 ): Promise<SanitizedDocument> {
   try {
     const { input, output } = await openJob(job, given, context);
-    // A folder may hold the result of a document of the same name from elsewhere, and nothing in that result says so.
-    const isInUse = given !== undefined && given !== job.output && (await statIfExists(job.output));
-    if (isInUse) warn(context, `${job.output} exists, and will be replaced.`);
     step(context, `Converting ${job.file}`);
     const task = { ...settings, input, output: output.write, onPage: progressOf(job, context) };
     const { metadata: _, ...converted } = await convert(task, tools);

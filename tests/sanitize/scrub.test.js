@@ -1,9 +1,11 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { lstatSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { scrubDocument } from '../../src/index.ts';
 import { parseMetadata } from '../../src/sanitize/metadata.ts';
+import { runOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { standInEngine } from './stand-in.js';
 
@@ -17,9 +19,13 @@ const HONEST = {
   'cat /tmp/result': 'await write("%P"); await sleep(50); await write("DF-clean")',
 };
 
+const scriptOf = (steps) =>
+  Object.entries({ ...HONEST, ...steps })
+    .map(([step, code]) => `if (step === '${step}') { ${code} }`)
+    .join('\n');
+
 async function scrub(steps, options) {
-  const script = Object.entries({ ...HONEST, ...steps }).map(([step, code]) => `if (step === '${step}') { ${code} }`);
-  const folder = tempDir({ 'a.pdf': script.join('\n') });
+  const folder = tempDir({ 'a.pdf': scriptOf(steps) });
   const engine = standInEngine();
   const result = await scrubDocument({ file: join(folder, 'a.pdf'), ...options }, engine.context).catch(
     (error) => error,
@@ -57,10 +63,9 @@ test('warnings past the limit are counted', async () => {
 });
 
 test('streams take the place of both files', async () => {
-  const script = Object.entries(HONEST).map(([step, code]) => `if (step === '${step}') { ${code} }`);
   let written;
   const streams = {
-    input: [Buffer.from(script.join('\n'))],
+    input: [Buffer.from(scriptOf())],
     output: async (pdf) => {
       written = await text(pdf);
     },
@@ -92,9 +97,44 @@ test('a hang ends at the time limit', async () => {
   });
 });
 
-test('the original is never the output', async () => {
-  const file = join(tempDir({ 'a.pdf': '' }), 'a.pdf');
-  await expect(scrubDocument({ file, output: file })).rejects.toThrow(/is the original/);
+describe('paths', () => {
+  function setUp(files) {
+    const folder = tempDir({ 'a.pdf': scriptOf(), ...files });
+    const at = (name) => join(folder, name);
+    const warnings = [];
+    const onProgress = ({ type, message }) => type === 'warning' && warnings.push(message);
+    const context = { ...standInEngine().context, onProgress };
+    return { at, warnings, run: (output) => scrubDocument({ file: at('a.pdf'), output }, context) };
+  }
+
+  test('the original is never the output', async () => {
+    const { at, run } = setUp();
+    await expect(run(at('a.pdf'))).rejects.toThrow(/is the original/);
+  });
+
+  test('a link that -o names is written through, and one at the default name is refused', async () => {
+    const { at, run } = setUp({ 'target.pdf': 'old' });
+    symlinkSync(at('target.pdf'), at('a-scrubbed.pdf'));
+    await expect(run()).rejects.toMatchObject({ code: 'BAD_OUTPUT' });
+    expect(readFileSync(at('target.pdf'), 'utf8')).toBe('old');
+    await run(at('a-scrubbed.pdf'));
+    expect(readFileSync(at('target.pdf'), 'utf8')).toBe('%PDF-clean');
+  });
+
+  test('a pipe gets the result, and stays a pipe', async () => {
+    const { at, run } = setUp();
+    await runOk('mkfifo', [at('pipe')]);
+    const [read] = await Promise.all([readFile(at('pipe'), 'utf8'), run(at('pipe'))]);
+    expect([read, lstatSync(at('pipe')).isFIFO()]).toEqual(['%PDF-clean', true]);
+  });
+
+  test('an earlier result in the folder of -o is not replaced in silence', async () => {
+    const { at, run, warnings } = setUp();
+    await run(at('out'));
+    expect(warnings).toEqual([]);
+    await run(at('out'));
+    expect(warnings).toEqual([`${at('out/a-scrubbed.pdf')} exists, and will be replaced.`]);
+  });
 });
 
 test.each([

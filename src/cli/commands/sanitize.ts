@@ -24,8 +24,8 @@ function askPassword({ askSecret }: Context): Promise<string> {
 
 export function define(command: Command): void {
   command
-    .argument('<file...>', 'the documents; they are never changed')
-    .option('-o, --output <path>', 'a folder, or for one document a .pdf file (default: NAME-safe.pdf beside each)')
+    .argument('<file...>', 'the documents, or - for stdin; they are never changed')
+    .option('-o, --output <path>', 'a folder; for one document also a .pdf file or - (default: NAME-safe.pdf)')
     .option('--ocr-lang <language>', 'make the PDFs searchable, in a language such as eng or deu+fra, or auto')
     .option('--ocr-image <image>', 'like --image, for OCR (default: ocr)')
     .option('--ocr-name <name>', 'like --name, for OCR')

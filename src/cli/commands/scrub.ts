@@ -26,8 +26,8 @@ const section = (title: string, { fields }: Pick<Metadata, 'fields'>) => [title,
 
 export function define(command: Command): void {
   command
-    .argument('<file>', 'a PDF; it is never changed')
-    .option('-o, --output <path>', 'a .pdf file or a folder (default: NAME-scrubbed.pdf beside it)')
+    .argument('<file>', 'a PDF, or - for stdin; it is never changed')
+    .option('-o, --output <path>', 'a .pdf file, a folder, or - for stdout (default: NAME-scrubbed.pdf beside it)')
     .option('--timeout <seconds>', 'the time limit (default: 300)', wholeNumber);
   addImageFlags(command);
   examples(command, '--config out/sandseal.toml scrub paper.pdf', 'scrub paper.pdf -o public.pdf --json');
