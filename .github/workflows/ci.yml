@@ -17,8 +17,13 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
+        runner: [ubuntu-24.04]
         node: [20, 22, 24]
-    runs-on: ubuntu-24.04
+        # Clients run on these, so they get the client's tests. The other tests need Linux's own programs.
+        include:
+          - { runner: macos-15, node: 24, client: true }
+          - { runner: windows-2025, node: 24, client: true }
+    runs-on: ${{ matrix.runner }}
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@de0fac2e4500dabe0009e67214ff5f5447ce83dd # v6.0.2
@@ -31,6 +36,9 @@ jobs:
       - run: npm run lint
       - run: npm run typecheck
       - run: npm test
+        if: ${{ !matrix.client }}
+      - run: npm run test:client
+        if: ${{ matrix.client }}
 
   interop:
     runs-on: ubuntu-24.04
@@ -48,6 +56,11 @@ jobs:
         with:
           go-version: stable
           cache: false
+      - run: apt-get update -qq
+      - uses: mamba-org/setup-micromamba@d7c9bd84e824b79d2af72a2d4196c7f4300d3476 # v3.0.0
+        with:
+          micromamba-binary-path: /usr/local/bin/micromamba
+          init-shell: none
       - run: npm ci --ignore-scripts
       - run: bash .ci/install-peers
       - run: npm run test:interop

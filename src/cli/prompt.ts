@@ -10,9 +10,9 @@ async function ask(question: string, hidden: boolean, signal: AbortSignal): Prom
   const { createInterface } = await import('node:readline/promises');
   const output = hidden ? new Writable({ write: (_chunk, _encoding, done) => done() }) : process.stderr;
   const terminal = createInterface({ input: process.stdin, output, terminal: true, historySize: 0 });
-  // readline takes Ctrl-C and Ctrl-D for itself.
+  // readline takes Ctrl-C and Ctrl-D for itself. On Windows, a real signal would end the process with no clean-up.
   const closed = new AbortController();
-  terminal.on('SIGINT', () => process.kill(process.pid, 'SIGINT')).on('close', () => closed.abort());
+  terminal.on('SIGINT', () => process.emit('SIGINT')).on('close', () => closed.abort());
   if (hidden) process.stderr.write(question);
   try {
     return await terminal.question(hidden ? '' : question, { signal: AbortSignal.any([signal, closed.signal]) });

@@ -1,12 +1,13 @@
 // What is installed for one name. A single rename of state.json switches the release and raises the mark.
 
-import { open, readdir, rename, rm } from 'node:fs/promises';
+import { open, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { type Context, homeDir } from '../io/context.ts';
 import { type Digest, sha256Hex } from '../io/digest.ts';
 import { unlessMissing } from '../io/files.ts';
 import { type Fields, readRecord, writeRecord } from '../io/records.ts';
+import { renameWhenFree } from '../io/rename.ts';
 import { WholeNumber } from '../io/validate.ts';
 import { DescriptorSchema, DigestSchema } from '../oci/manifest.ts';
 
@@ -83,7 +84,7 @@ export function readRemovedState(folder: string): Promise<State | undefined> {
 }
 
 export async function retireState(folder: string): Promise<void> {
-  await rename(join(folder, 'state.json'), join(folder, 'removed.json'));
+  await renameWhenFree(join(folder, 'state.json'), join(folder, 'removed.json'));
   await flushFolder(folder);
 }
 

@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { createReadStream, lstatSync, readFileSync, type Stats, statSync } from 'node:fs';
-import { type FileHandle, mkdir, mkdtemp, open, rename, rm } from 'node:fs/promises';
+import { type FileHandle, mkdir, mkdtemp, open, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { accessDenied, hasCode, invalid } from './errors.ts';
+import { renameWhenFree } from './rename.ts';
 import { namesStdin, takeStdin } from './standard-streams.ts';
 import { type Bytes, collect } from './streams.ts';
 import { decodeText } from './text.ts';
@@ -154,7 +155,7 @@ export async function replaceFile(
     } finally {
       await file.close();
     }
-    await rename(temporary, path).catch(explainDenial(path));
+    await renameWhenFree(temporary, path).catch(explainDenial(path));
   } catch (error) {
     await rm(temporary, { force: true });
     throw error;

@@ -1,9 +1,10 @@
-import { open, rename, rm } from 'node:fs/promises';
+import { open, rm } from 'node:fs/promises';
 import type { Context } from './context.ts';
 import { Digester, digestStream, type Expected } from './digest.ts';
 import { hasCode } from './errors.ts';
 import { withFileLock } from './file-lock.ts';
 import { refuseToReplaceSpecial, statIfExists, streamFile, unlessMissing, writeAll } from './files.ts';
+import { renameWhenFree } from './rename.ts';
 import type { ByteSource } from './streams.ts';
 
 export interface VerifiedWrite {
@@ -65,6 +66,6 @@ export async function writeVerifiedFile(path: string, write: VerifiedWrite, cont
       if (!resuming || !hasCode(error, 'DIGEST_MISMATCH')) throw error;
       await complete(partial, write);
     }
-    await rename(partial, path);
+    await renameWhenFree(partial, path);
   });
 }

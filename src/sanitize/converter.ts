@@ -104,6 +104,6 @@ function checkUsage(options: ConvertOptions, { ocr }: Tools): void {
 }
 
 function isSameFile(...paths: [string, string]): boolean {
-  const [first, second] = paths.map((path) => statSync(path, { throwIfNoEntry: false }));
+  const [first, second] = paths.map((path) => statSync(path, { bigint: true, throwIfNoEntry: false }));
   return first !== undefined && first.dev === second?.dev && first.ino === second.ino;
 }

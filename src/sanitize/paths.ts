@@ -1,5 +1,5 @@
 // Where results go. No result may land on an original, or on another result.
-import { constants, type Stats } from 'node:fs';
+import { type BigIntStats, constants } from 'node:fs';
 import { access, readdir, stat } from 'node:fs/promises';
 import { dirname, join, parse, resolve } from 'node:path';
 import { type Context, warn } from '../io/context.ts';
@@ -19,10 +19,10 @@ const MAX_NAME_BYTES = 255;
 const MAX_EXTENSION_LENGTH = 16;
 
 /** A path that cannot be looked at is reported when its turn comes, so that it does not stop the others. */
-const statOrNothing = (path: string) => stat(path).catch(() => undefined);
+const statOrNothing = (path: string) => stat(path, { bigint: true }).catch(() => undefined);
 
-/** The same for every spelling of a path and every link to its file. */
-const identityOf = (stats: Stats | undefined) => stats && `${stats.dev}:${stats.ino}`;
+/** The same for every spelling of a path and every link to its file. Windows' file ids are too large for a number. */
+const identityOf = (stats: BigIntStats | undefined) => stats && `${stats.dev}:${stats.ino}`;
 
 /** Some file systems ignore case and Unicode form. */
 const spellingOf = (path: string) => resolve(path).normalize().toLowerCase();
@@ -45,7 +45,7 @@ async function toNamedFile(files: string[], output: string, originals: Set<strin
       hint: 'Give -o a folder.',
     });
   }
-  if (!isStandardStream(output) && originals.has(identityOf(await statIfExists(output)))) {
+  if (!isStandardStream(output) && originals.has(identityOf(await statOrNothing(output)))) {
     throw invalid('BAD_OUTPUT', `${output} is the original, which is never overwritten`, {
       hint: 'Give -o another name.',
     });

@@ -225,7 +225,7 @@ describe('on a client that has the release before', () => {
     ],
     ['no image for podman', () => ({ ...dangerzones(), './index.json': listing() }), 'BAD_ARCHIVE'],
     ['a truncated file', () => readFileSync(file).subarray(0, 100_000), 'TRUNCATED'],
-    ['a later format', () => ({ ...members, './sandseal.json': '{"version":2}' }), 'NEWER_FORMAT'],
+    ['a later format', () => ({ ...members, './sandseal.json': '{"version":3}' }), 'NEWER_FORMAT'],
   ])('%s is refused before the engine sees it', (_title, make, code) => expectRefused(make(), { code }));
 
   test('listings that agree on another image than the signed chain are refused', async () => {

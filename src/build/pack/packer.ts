@@ -1,11 +1,12 @@
 import { createHash } from 'node:crypto';
-import { mkdir, rename } from 'node:fs/promises';
+import { mkdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import * as v from 'valibot';
 import type { Context } from '../../io/context.ts';
 import { type Digest, Digester } from '../../io/digest.ts';
 import { temporarySibling, writeFileAtomic } from '../../io/files.ts';
 import { mapParallel } from '../../io/parallel.ts';
+import { renameWhenFree } from '../../io/rename.ts';
 import { type Bytes, withProgress } from '../../io/streams.ts';
 import { paddingFor } from '../../io/tar/entry.ts';
 import { encodeTarHeader, TAR_END, writeTar } from '../../io/tar/write.ts';
@@ -51,7 +52,7 @@ async function compress(tar: Bytes, pool: GzipPool, cache: BuildCache): Promise<
   const temporary = temporarySibling(join(cache.scratch, 'layer'));
   await writeFileAtomic(temporary, packed.through(pool.gzip(plain.through(tar))), { durable: false });
   await mkdir(dirname(cache.store.blobFile(packed.digest)), { recursive: true });
-  await rename(temporary, cache.store.blobFile(packed.digest));
+  await renameWhenFree(temporary, cache.store.blobFile(packed.digest));
   return { digest: packed.digest, size: packed.size, diffId: plain.digest };
 }
 

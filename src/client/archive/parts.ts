@@ -1,6 +1,6 @@
 // An archive in parts, for small media. Each part is a line of fixed length, then its share of the archive's bytes.
 import { createHash } from 'node:crypto';
-import { mkdir, open, rename, rm } from 'node:fs/promises';
+import { mkdir, open, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { ByteReader } from '../../io/byte-reader.ts';
 import { type Context, cacheDir } from '../../io/context.ts';
@@ -16,6 +16,7 @@ import {
   writeFileAtomic,
 } from '../../io/files.ts';
 import { refuseNewerFormat } from '../../io/records.ts';
+import { renameWhenFree } from '../../io/rename.ts';
 import { namesStdin } from '../../io/standard-streams.ts';
 import { type Bytes, collect } from '../../io/streams.ts';
 import { formatBytes, listSome } from '../../io/text.ts';
@@ -97,7 +98,7 @@ export async function writeParts(path: string, bytes: Bytes, partBytes: number) 
         await file.sync();
       });
     }
-    for (const { temporary, name } of parts) await rename(temporary, name);
+    for (const { temporary, name } of parts) await renameWhenFree(temporary, name);
     return { names: parts.map(({ name }) => name), size: reader.position + parts.length * HEADER_BYTES };
   } finally {
     await reader.close();

@@ -1,11 +1,12 @@
 // Downloads, each named by its own checksum and hashed again whenever it is used.
-import { mkdir, rename } from 'node:fs/promises';
+import { mkdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { type Context, cacheDir } from '../../io/context.ts';
 import { Digester, hexOf } from '../../io/digest.ts';
 import { withScratchDir, writeFileAtomic } from '../../io/files.ts';
 import { resumableBody } from '../../io/http/download.ts';
 import { displayUrl } from '../../io/http/response.ts';
+import { renameWhenFree } from '../../io/rename.ts';
 import { type Bytes, limitBytes, withProgress } from '../../io/streams.ts';
 import { fileMatches } from '../../io/verified-file.ts';
 import { type GitHubRequest, get } from '../github.ts';
@@ -67,6 +68,6 @@ export function withDownload<T>(
 
 export async function keep(download: Download, path: string): Promise<string> {
   await mkdir(dirname(path), { recursive: true });
-  await rename(download.path, path);
+  await renameWhenFree(download.path, path);
   return path;
 }

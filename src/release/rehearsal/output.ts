@@ -1,5 +1,5 @@
 // The folder of `rehearse --output`: a sandseal.toml, a client's home, and a folder for each image.
-import { rename } from 'node:fs/promises';
+
 import { join } from 'node:path';
 import { stringify } from 'smol-toml';
 import { upgradeImage } from '../../client/upgrade.ts';
@@ -8,6 +8,7 @@ import { invalid } from '../../io/errors.ts';
 import { withFileLock } from '../../io/file-lock.ts';
 import { lstatIfExists, readTextFile, unlessMissing, writeFileAtomic } from '../../io/files.ts';
 import { isRecord } from '../../io/json.ts';
+import { renameWhenFree } from '../../io/rename.ts';
 import { MAX_TOML_BYTES, readTomlFile } from '../../io/toml.ts';
 import { clientAt } from './client-steps.ts';
 import { KEPT, type Stage } from './stage.ts';
@@ -44,8 +45,8 @@ export function keep({ alias, name, kept, scratch }: Stage, output: string, cont
     const table = { name, source: `oci:${alias}/${KEPT.registry}`, keys: [`${alias}/${KEPT.key}`], tlog: false };
     const image = { ...(await earlierTables(output)), [alias]: table };
     await writeFileAtomic(configIn(output), `${HEADER}${stringify({ version: 1, home: HOME, image }).trim()}\n`);
-    await unlessMissing(rename(join(output, alias), join(scratch, 'replaced')));
-    await rename(kept, join(output, alias));
+    await unlessMissing(renameWhenFree(join(output, alias), join(scratch, 'replaced')));
+    await renameWhenFree(kept, join(output, alias));
     const quiet = { ...clientAt(join(output, HOME), context), onProgress: undefined };
     await upgradeImage({ config: configIn(output), image: alias }, quiet);
   });

@@ -1,5 +1,5 @@
 // Signatures as files, in ghcr-signer's form, so that signing needs no right to push.
-import { mkdir, readdir, rename } from 'node:fs/promises';
+import { mkdir, readdir } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { type Digest, Digester, hexOf, isDigest } from '../../io/digest.ts';
 import { hasCode, invalid, refused } from '../../io/errors.ts';
@@ -11,6 +11,7 @@ import {
   withScratchDir,
   writeFileAtomic,
 } from '../../io/files.ts';
+import { renameWhenFree } from '../../io/rename.ts';
 import { compareText } from '../../io/text.ts';
 import { classicManifest } from '../../oci/evidence-tags.ts';
 import { type Descriptor, describeBlob, isImage, parseManifest } from '../../oci/manifest.ts';
@@ -52,7 +53,7 @@ export async function writeSignatureFolder(parent: string, folder: SignatureFold
       const path = join(parent, `${hexOf(folder.digest)}${count > 1 ? `-${count}` : ''}`);
       if (lstatIfExists(path)) continue;
       try {
-        await rename(staged, path);
+        await renameWhenFree(staged, path);
         return path;
       } catch (error) {
         if (!hasCode(error, 'ENOTEMPTY', 'EEXIST')) throw error;
