@@ -1,21 +1,17 @@
 // The commands of docs/guides/client.md and air-gap.md, as they are written.
-import { copyFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { imageStatus, signImage, verifyImage } from '../../src/index.ts';
 import { hostPlatform } from '../../src/oci/platform.ts';
-import { CLI, PROJECT, runOk } from '../support/cli.js';
+import { CLI, runOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
+import { blocksOf } from '../support/manual.js';
 import { mockRegistry } from '../support/mock-registry.js';
 import { makeKey } from '../support/signing.js';
 
 const NAME = 'registry.example/acme/sandbox';
-
-function blocksOf(guide, language) {
-  const text = readFileSync(join(PROJECT, 'docs/guides', guide), 'utf8');
-  return [...text.matchAll(RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'))].map(([, code]) => code);
-}
 
 /** A publisher on loopback, and a folder with the guide's sandseal.toml pointed at it. */
 async function setUp() {
@@ -25,7 +21,10 @@ async function setUp() {
   const { key, pub } = makeKey();
   const source = `${registry.host}/acme/sandbox`;
   copyFileSync(pub, join(cwd, 'acme.pub'));
-  writeFileSync(join(cwd, 'sandseal.toml'), `${blocksOf('client.md', 'toml')[0]}source = "${source}"\ntlog = false\n`);
+  writeFileSync(
+    join(cwd, 'sandseal.toml'),
+    `${blocksOf('docs/guides/client.md', 'toml')[0]}source = "${source}"\ntlog = false\n`,
+  );
 
   async function release(sequence) {
     const { digest } = await makeImage(source, { layers: [{ base: 'unchanged' }, { release: String(sequence) }] });
@@ -47,7 +46,7 @@ async function setUp() {
 }
 
 test('a client installs and verifies a release', async () => {
-  const [upgrade, _throughTor, verifyAndRun, ...more] = blocksOf('client.md', 'sh');
+  const [upgrade, _throughTor, verifyAndRun, ...more] = blocksOf('docs/guides/client.md', 'sh');
   expect(more).toEqual([]);
   const { release, machine } = await setUp();
   const digest = await release(1);
@@ -60,7 +59,7 @@ test('a client installs and verifies a release', async () => {
 
 test('a release and its update cross an air gap, and reach other machines inside', async () => {
   const [prepare, load, prepareUpdate, split, loadParts, packInstalled, fillRegistry, ...more] = blocksOf(
-    'air-gap.md',
+    'docs/guides/air-gap.md',
     'sh',
   );
   expect(more).toEqual([]);

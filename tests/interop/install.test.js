@@ -5,11 +5,10 @@ import { beforeAll, expect, test } from 'vitest';
 import { findProgram } from '../../src/io/subprocess.ts';
 import { PROJECT, runOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
-import { debianEnv } from '../support/peers.js';
+import { debianEnv, outsideNpm } from '../support/peers.js';
 
 const digestIn = ({ stdout }) => /^Rehearsed minimal: (sha256:[0-9a-f]{64})$/m.exec(stdout)?.[1];
-const inherited = Object.keys(process.env).filter((name) => /^npm_(package|lifecycle|config_local_prefix)/.test(name));
-const env = { ...debianEnv(), SANDSEAL_ENGINE: '', ...Object.fromEntries(inherited.map((name) => [name, undefined])) };
+const env = { ...debianEnv(), ...outsideNpm(), SANDSEAL_ENGINE: '' };
 
 /** A PATH with Node, npm and the shell that npm runs scripts in: no git, tar, xz, gpg or engine. */
 function onlyNode() {

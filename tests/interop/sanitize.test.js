@@ -14,6 +14,7 @@ import {
   redPixels,
   releaseImages,
 } from '../support/sandbox-images.js';
+import { buildStandalone } from '../support/standalone.js';
 
 describe.skipIf(!peer('podman') || !peer('pdftoppm'))('doc-to-pixels under podman', () => {
   let podman, release, client;
@@ -74,6 +75,13 @@ describe.skipIf(!peer('podman') || !peer('pdftoppm'))('doc-to-pixels under podma
     expect(result).toMatchObject({ ok: true, warnings: [], metadata: { type: 'rtf', author: 'A. Writer' } });
     expect(readPdf(readFileSync(output))).toHaveLength(1);
     expect(await ask('ps', '--all', '--quiet')).toBe('');
+  });
+
+  test('the executable converts with no Node on PATH', async () => {
+    const [standalone, cwd] = [await buildStandalone(), tempDir({ 'a.rtf': '{\\rtf1 Hello}' })];
+    const args = ['--config', release.config, 'sanitize', 'a.rtf', '--lossy'];
+    expect(await standalone(args, { cwd, env: client.env })).toMatchObject({ code: 0 });
+    expect((await runOk('pdfinfo', ['a-safe.pdf'], { cwd })).stdout).toMatch(/^Pages: +1$/m);
   });
 
   test("Dangerzone's command line gets the bare wire protocol", async () => {
