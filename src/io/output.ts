@@ -1,13 +1,22 @@
 // Where a command's result goes. A file is replaced whole, a pipe or a device is written to, and a link is kept.
 import { constants, fstatSync, openSync, readlinkSync, realpathSync, type Stats, statSync } from 'node:fs';
-import { open } from 'node:fs/promises';
+import { access, open } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import type { Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isatty } from 'node:tty';
 import { type Context, step } from './context.ts';
 import { hasCode, invalid, unavailable } from './errors.ts';
-import { type Content, chunksOf, kindOf, lstatIfExists, statIfExists, writeAll, writeFileAtomic } from './files.ts';
+import {
+  type Content,
+  chunksOf,
+  explainDenial,
+  kindOf,
+  lstatIfExists,
+  statIfExists,
+  writeAll,
+  writeFileAtomic,
+} from './files.ts';
 import { isStandardStream, takeStdout } from './standard-streams.ts';
 import type { Bytes } from './streams.ts';
 import { printableLines } from './text.ts';
@@ -140,6 +149,15 @@ function standardOutput(stdout: Writable, { isText }: OutputOptions, context: Co
   return { name, write: (content) => writeToStream(stdout, bytesOf(content), name, context) };
 }
 
+/** Missing folders will be made, so the nearest one that exists decides. */
+async function refuseIfUnwritable(folder: string, name: string): Promise<void> {
+  const stats = await statIfExists(folder).catch(explainDenial(name));
+  if (!stats) return dirname(folder) === folder ? undefined : refuseIfUnwritable(dirname(folder), name);
+  if (!stats.isDirectory())
+    throw badOutput(name, `lies below ${folder}, which is not a folder`, 'Choose another name.');
+  await access(folder, constants.W_OK).catch(explainDenial(name));
+}
+
 /**
  * Checks where a result is to go, and writes nothing yet. Call it before the work, so that a bad name fails early, and
  * so that nothing else is printed to stdout once `-` has taken it.
@@ -156,6 +174,7 @@ export async function openOutput(name: string, options: OutputOptions, context: 
   const path = followLinks(name);
   const stats = await statIfExists(path);
   if (!stats || (stats.isFile() && !isDescriptor(path))) {
+    await refuseIfUnwritable(dirname(path), name);
     // A file that was private stays so.
     return { name, file: path, write: (content) => writeFileAtomic(path, content, { mode: stats?.mode }) };
   }
@@ -183,4 +202,5 @@ export async function checkOutputFolder(name: string): Promise<void> {
   if (isStandardStream(name)) throw badOutput(name, 'is a stream, and this result needs a folder', 'Name a folder.');
   const stats = (await statIfExists(name)) ?? lstatIfExists(name);
   if (stats && !stats.isDirectory()) throw badOutput(name, `is ${kindOf(stats)}, not a folder`, 'Name a folder.');
+  await refuseIfUnwritable(name, name);
 }
