@@ -10,7 +10,6 @@ import { underPublishedRoster } from '../trust/verify/roster/current.ts';
 import { loadSigners } from '../trust/verify/signers.ts';
 import { openKeyEarly } from './early-key.ts';
 import { publishSignatures } from './publish.ts';
-import type { PublishedImage } from './published-image.ts';
 import type { ReleaseOptions, ReleaseOutcome } from './release-options.ts';
 
 /** Finds out before the long rebuild that signing could not follow it. Returns the image to sign with. */
@@ -43,8 +42,9 @@ export async function requireSigner(options: ReleaseOptions, image: ResolvedImag
   );
 }
 
+/** `commit` is the whole hash of the commit that was asked for, perhaps as `HEAD` or a tag. */
 export async function signAndPublish(
-  { reference }: PublishedImage,
+  { reference, commit }: { reference: string; commit: string | undefined },
   options: ReleaseOptions,
   { trust, context }: ResolvedImage,
 ): Promise<ReleaseOutcome> {
@@ -59,7 +59,10 @@ export async function signAndPublish(
   return withScratchDir(join(cacheDir(context), 'tmp'), async (signatures) => {
     const { sequence, expires, signer, publicKey } = await sign(signatures);
     // `latest` moves when the clients of sandseal.toml would accept it. Without that file, when this key has signed.
-    const signers = namesSigners(trust) ? trust : { keys: publicKey ? [publicKey] : [], name, tlog, trustedRoot };
+    const provenance = trust.provenance && { ...trust.provenance, commit };
+    const signers = namesSigners(trust)
+      ? { ...trust, provenance }
+      : { keys: publicKey ? [publicKey] : [], name, tlog, trustedRoot };
     try {
       await publishSignatures({ ...signers, image: reference, config: options.config, signatures }, context);
       return { status: 'published', sequence, expires, signer };

@@ -60,5 +60,5 @@ export async function releaseImage(options: ReleaseOptions, given: Context = {})
       context,
     );
   }
-  return { ...plan, ...(await signAndPublish(nightly, options, signer)) };
+  return { ...plan, ...(await signAndPublish({ reference: nightly.reference, commit }, options, signer)) };
 }

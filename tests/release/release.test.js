@@ -1,11 +1,13 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
+import { findProgram } from '../../src/io/subprocess.ts';
 import { getManifest } from '../../src/oci/operations.ts';
 import { releaseImage } from '../../src/release/release.ts';
 import { verifyImage } from '../../src/trust/verify/verify-image.ts';
 import { sandseal, sandsealOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
+import { commitAll, git } from '../support/git.js';
 import { makeImage } from '../support/images.js';
 import { mockRegistry } from '../support/mock-registry.js';
 import { dayOf, SPEC, startProject } from '../support/nightly.js';
@@ -86,6 +88,15 @@ test('--output leaves the pushing to publish', async () => {
 
 const listing = (name, { pub }) =>
   join(tempDir({ 'sandseal.toml': `[image.app]\nname = "${name}"\nkeys = ["${pub}"]\n` }), 'sandseal.toml');
+
+test.skipIf(!findProgram('git', {}))('--commit HEAD is released to the clients of sandseal.toml', async () => {
+  const { nightly, release, source, repository, options, latest } = await start();
+  await git(source, 'init', '-q');
+  const { digest } = await nightly({ commit: await commitAll(source) });
+  const provenance = { ...options.provenance, commit: 'HEAD' };
+  expect(await release({ provenance, config: listing(repository, alice) })).toMatchObject({ status: 'published' });
+  expect(await latest()).toBe(digest);
+});
 
 const withProvenance = ({ options }, more) => ({ provenance: { ...options.provenance, ...more } });
 
