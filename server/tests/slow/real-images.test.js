@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { PROJECT, runOk } from '../../../tests/support/cli.js';
 import { tempDir } from '../../../tests/support/files.js';
-import { debianEnv, peer } from '../../../tests/support/peers.js';
+import { debianEnv, outsideNpm, peer } from '../../../tests/support/peers.js';
 import { DESKTOP, download, dropFiles, expectAccessible, launchBrowser, openPage, PHONE } from '../support/browser.js';
 import { pdfFile, wordFile } from '../support/documents.js';
 import { launch } from '../support/processes.js';
@@ -14,10 +14,7 @@ import { realImages } from '../support/real-images.js';
 const folder = tempDir({ 'report.docx': wordFile(), 'paper.pdf': pdfFile() });
 
 async function installPacked() {
-  const inherited = Object.keys(process.env).filter((name) =>
-    /^npm_(package|lifecycle|config_local_prefix)/.test(name),
-  );
-  const env = { ...debianEnv(), ...Object.fromEntries(inherited.map((name) => [name, undefined])) };
+  const env = { ...debianEnv(), ...outsideNpm() };
   const [packed, cwd] = [tempDir(), tempDir({ 'package.json': '{ "private": true }' })];
   await runOk('npm', ['pack', '--include-workspace-root', '--workspaces', '--pack-destination', packed], {
     cwd: PROJECT,
@@ -91,6 +88,8 @@ describe.skipIf(!peer('podman') || !peer('chromium'))('installed from packed tar
       await dropFiles(page, join(folder, 'paper.pdf'));
       await page.getByLabel('Remove metadata').check();
       await page.getByRole('button', { name: 'Start' }).click();
+      // The start page offers the Word file's result meanwhile.
+      await page.waitForURL(/\/documents\//);
       const scrubbed = await download(page);
       expect((await runOk('pdfinfo', [scrubbed.path])).stdout).not.toContain('Harbour');
       expect(await page.getByRole('row', { name: /Harbour Office Removed/ }).count()).toBe(1);
