@@ -9,6 +9,7 @@ import { ROSTER_TYPE } from '../../src/oci/roster-tag.ts';
 import { newClient, refusal } from '../client/releases.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
+import { mockRegistry } from '../support/mock-registry.js';
 import { forge, KEYS, keyIdOf, keysOf, newProject, publishedProject } from './holders.js';
 
 function travel(days) {
@@ -188,6 +189,17 @@ describe('with freshness', () => {
     // The folder's timestamp is older, and must not undo the refresh.
     await publish();
     expect((await upgrade()).status).toBe('up-to-date');
+  });
+
+  test('a roster in a registry is refreshed too', async () => {
+    const registry = await mockRegistry();
+    onTestFinished(() => registry.close());
+    const image = `${registry.host}/acme/sandbox`;
+    const { dir, release, upgrade } = await publishedProject({ freshness: keysOf('ci') }, image);
+    await release('one', ['old']);
+    travel(15);
+    await refreshRoster({ dir, image, key: KEYS.ci.key });
+    expect((await upgrade()).status).toBe('installed');
   });
 
   test('a fresh roster beside an old latest is being held back, for clients and for the next refresh', async () => {

@@ -105,7 +105,10 @@ async function refreshServed(store: Store, trust: RosterTrust, signer: Signer, c
   const known = await knownRoster(trust, context);
   await servedFiles(store);
   let result: RefreshRosterResult | undefined;
+  let written: string | undefined;
   await store.updateTag(ROSTER_TAG, async (current) => {
+    // A registry is read again after the write, to see that it held.
+    if (current && current.digest === written) return undefined;
     const served = current ? await unpackFiles(store, current) : {};
     if (newestVersion(served) < known.roster.version) {
       throw rolledBack(`${store.location} has version ${newestVersion(served)} of the roster`, known.roster.version);
@@ -116,7 +119,7 @@ async function refreshServed(store: Store, trust: RosterTrust, signer: Signer, c
     const renewed = await renew(chain, await latestIn(store, chain, served, trust, context), served, signer, context);
     const packed = packFiles({ ...served, ...chain.files, ...renewed.files });
     await putRosterBlobs(store, packed);
-    result = renewed.result;
+    [result, written] = [renewed.result, packed.manifest.digest];
     return packed.manifest;
   });
   return result as RefreshRosterResult;
