@@ -1,7 +1,8 @@
 // `sandseal audit`: which known flaws an image has, and whether a new lock would fix any.
 import { pinnedDate } from '../debian/dates.ts';
 import { doubtAbout, type SignedSuite, type SuiteState } from '../debian/release-at.ts';
-import { type ArchiveOptions, catalogOf } from '../debian/suites.ts';
+import type { ArchiveOptions } from '../debian/sources.ts';
+import { catalogOf } from '../debian/suites.ts';
 import { type Context, warn } from '../io/context.ts';
 import { SandsealError, unavailable } from '../io/errors.ts';
 import { Components } from './components.ts';

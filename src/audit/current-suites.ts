@@ -1,7 +1,8 @@
 // Today's signed indexes for an audited image: its own Debian suites, and its release's security suite in any case.
 import type { Suite } from '../debian/release.ts';
 import { type SuiteState, suiteAt } from '../debian/release-at.ts';
-import { type ArchiveOptions, debianSuites, suitesAt } from '../debian/suites.ts';
+import type { ArchiveOptions } from '../debian/sources.ts';
+import { debianSuites, suitesAt } from '../debian/suites.ts';
 import type { Context } from '../io/context.ts';
 import { hasCode, messageOf, unavailable } from '../io/errors.ts';
 import { securitySuiteOf } from './releases.ts';

@@ -8,8 +8,9 @@ import type { BinaryPackage } from '../debian/package-index.ts';
 import { isFlat, type Suite } from '../debian/release.ts';
 import { doubtAbout, type SignedSuite, type SuiteState } from '../debian/release-at.ts';
 import { resolvePackages } from '../debian/resolve.ts';
+import type { ArchiveOptions } from '../debian/sources.ts';
 import { findSources } from '../debian/sources.ts';
-import { type ArchiveOptions, catalogOf, debianSuites, suitesAt } from '../debian/suites.ts';
+import { catalogOf, debianSuites, suitesAt } from '../debian/suites.ts';
 import { type Context, step, warn } from '../io/context.ts';
 import { invalid } from '../io/errors.ts';
 import { PACKER_FORMAT } from './format.ts';
@@ -19,8 +20,6 @@ import type { ImageSource } from './spec.ts';
 
 const MAX_SUITES = 32;
 const WRITTEN_DATE = /(?<!\d)20\d\d[-/]?[01]\d[-/]?[0-3]\d(?!\d)/;
-
-export type { ArchiveOptions };
 
 export interface Derivation extends ArchiveOptions {
   date: string;

@@ -2,6 +2,7 @@
 
 import { join } from 'node:path';
 import { parseDate, pinnedDate } from '../debian/dates.ts';
+import type { ArchiveOptions } from '../debian/sources.ts';
 import { type Context, warn } from '../io/context.ts';
 import { hasCode, SandsealError } from '../io/errors.ts';
 import { openOutput } from '../io/output.ts';
@@ -14,7 +15,7 @@ import { argumentsOf, type Recipe, readRecipe, render } from './containerfile/re
 import { cleanCommitOf } from './git.ts';
 import { imageFolder } from './image-folder.ts';
 import { type LockChange, lockChanges } from './lock-changes.ts';
-import { type ArchiveOptions, deriveLock } from './lock-derive.ts';
+import { deriveLock } from './lock-derive.ts';
 import { checksumOf, type ImageLock, LOCK_FILE, readLock, refuseIfStale, staleLock, writeLock } from './lock-file.ts';
 import { readImageSource, refuseSlips } from './spec.ts';
 

@@ -11,6 +11,11 @@ export interface SourceOptions {
   mirrors?: string[] | undefined;
 }
 
+export interface ArchiveOptions extends SourceOptions {
+  /** A file of OpenPGP keys to trust in place of Debian's, as for a private archive. */
+  keyring?: string | undefined;
+}
+
 export interface SourceRequest extends SourceOptions {
   date: string;
   repositories?: readonly { name: string; url: string }[] | undefined;

@@ -9,14 +9,9 @@ import { debianKeyring, type Keyring, readKeyring } from './keyring.ts';
 import type { Suite } from './release.ts';
 import { type SignedSuite, type SuiteState, suiteAt } from './release-at.ts';
 import { isOwnServiceNamed, SnapshotService } from './snapshot-service.ts';
-import { findSources, type SourceOptions } from './sources.ts';
+import { type ArchiveOptions, findSources } from './sources.ts';
 
 const PARALLEL_SUITES = 4;
-
-export interface ArchiveOptions extends SourceOptions {
-  /** A file of OpenPGP keys to trust in place of Debian's, as for a private archive. */
-  keyring?: string | undefined;
-}
 
 /** Debian's snapshot service has nothing to say about an archive that is signed with other keys. */
 async function isPrivate(keyring: Keyring, archive: string): Promise<boolean> {

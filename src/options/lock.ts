@@ -1,5 +1,5 @@
 import type { LockOptions } from '../build/lock.ts';
-import type { ArchiveOptions } from '../build/lock-derive.ts';
+import type { ArchiveOptions } from '../debian/sources.ts';
 import { filledText, flag, required, type Shape, text, texts } from '../io/options.ts';
 import { functionOptions } from './context.ts';
 

@@ -1,7 +1,7 @@
 // `sandseal rehearse`: the whole path from Debian's archive to an air-gapped client, on one machine.
 import { mkdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import type { ArchiveOptions } from '../build/lock-derive.ts';
+import type { ArchiveOptions } from '../debian/sources.ts';
 import { type Context, cacheDir } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { withScratchDir } from '../io/files.ts';

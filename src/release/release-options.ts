@@ -1,7 +1,7 @@
 import type { FeedOptions } from '../audit/feed-source.ts';
 import type { FixList } from '../audit/fixes.ts';
 import type { LockChange } from '../build/lock-changes.ts';
-import type { ArchiveOptions } from '../build/lock-derive.ts';
+import type { ArchiveOptions } from '../debian/sources.ts';
 import type { Digest } from '../io/digest.ts';
 import type { ProvenanceOptions } from '../trust/config/options.ts';
 import type { SignOptions } from '../trust/sign/sign.ts';

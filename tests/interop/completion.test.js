@@ -10,7 +10,7 @@ import { peer } from '../support/peers.js';
 const ASK = {
   bash: 'source "$1"; COMP_WORDS=($2); [[ $2 == *" " ]] && COMP_WORDS+=(""); COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _sandseal; printf "%s\\n" "${COMPREPLY[@]}"',
   // Outside its line editor zsh has no completion system, so the two functions that the script calls only print.
-  zsh: 'compdef() {}; _files() {}; _describe() { print -l ${${(P)2}%%:*} }; source $1; words=("${(@s: :)2}"); CURRENT=$#words; _sandseal',
+  zsh: 'compdef() {}; _files() {}; _describe() { print -rl -- ${${(P)2}%%:*} }; source $1; words=("${(@s: :)2}"); CURRENT=$#words; _sandseal',
   fish: 'source $argv[2]; complete --do-complete $argv[3] | cut -f1',
 };
 

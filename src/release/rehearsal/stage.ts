@@ -1,6 +1,6 @@
 // Where one image's rehearsal takes place, and under which name.
 import { basename, join, resolve } from 'node:path';
-import type { ArchiveOptions } from '../../build/lock-derive.ts';
+import type { ArchiveOptions } from '../../debian/sources.ts';
 import { invalid } from '../../io/errors.ts';
 import { statIfExists } from '../../io/files.ts';
 import { packageFile } from '../../io/package-files.ts';
