@@ -43,6 +43,16 @@ async function rehearse(place) {
   return proxy.requests.map(({ method }) => method);
 }
 
+async function localChanges(place) {
+  if (!rehearsals.has(place)) {
+    const folder = await place.newFolder();
+    await putAll(folder, { ...GOOD, ...BAD });
+    const { stderr } = await botFor(folder.target).spawn(['--once'], { KILL_AT_CHANGE: 'never' }).result;
+    rehearsals.set(place, Number(/(\d+) changes/.exec(stderr)[1]));
+  }
+  return rehearsals.get(place);
+}
+
 /** Fails unless the fault really struck. */
 async function disturbServer(place, proxy, bot, random, name) {
   if (!rehearsals.has(place)) rehearsals.set(place, await rehearse(place));
@@ -94,8 +104,6 @@ function expectAllFiled(folder) {
   expect(folder.namesIn('dangerzone/processing')).toEqual([]);
 }
 
-/** About as many changes as the command makes to a local folder for these documents, and never more. */
-const LOCAL_CHANGES = 105;
 const SERVER_FAULTS = [...Object.keys(FAULTS), 'kill in a conversion'];
 
 /** Returns the name of the fault. Seeds in a row go through all the faults. */
@@ -108,7 +116,7 @@ export async function runTrial(place, seed) {
   const bot = botFor((proxy ?? folder).target);
   const name = proxy ? SERVER_FAULTS[seed % SERVER_FAULTS.length] : 'kill before a change';
   try {
-    if (!proxy) await kill(bot, { KILL_AT_CHANGE: 1 + Math.floor(random(LOCAL_CHANGES)) });
+    if (!proxy) await kill(bot, { KILL_AT_CHANGE: 1 + Math.floor(random(await localChanges(place))) });
     else if (name in FAULTS) await disturbServer(place, proxy, bot, random, name);
     else await kill(bot, { KILL_AT_TEXT: Object.values({ ...GOOD, ...BAD })[Math.floor(random(3))] });
     expectOnlyWholeResults(folder.files());
