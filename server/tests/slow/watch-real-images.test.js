@@ -6,7 +6,7 @@ import { runOk, start } from '../../../tests/support/cli.js';
 import { tempDir } from '../../../tests/support/files.js';
 import { peer } from '../../../tests/support/peers.js';
 import { until } from '../support/client.js';
-import { pdfFile, wordFile } from '../support/documents.js';
+import { wordFile } from '../support/documents.js';
 import { SERVER_CLI } from '../support/processes.js';
 import { realImages } from '../support/real-images.js';
 import { LOGIN } from '../support/watch/bot.js';
@@ -60,7 +60,7 @@ describe.skipIf(!peer('podman') || !peer('rclone'))('sandseal-server watch', () 
   });
 
   test('killed while a container runs, it leaves none, and the next run finishes', async () => {
-    const folder = localFolder(tempDir({ 'paper.pdf': pdfFile() }));
+    const folder = localFolder(tempDir({ 'paper.rtf': '{\\rtf1 A paper.}' }));
     const bot = botFor(folder);
     const { child, result } = bot.begin();
     const [, name] = await until(() => /\brun\b.*--name[= ](\S+)/.exec(bot.calls()), 600);
@@ -69,7 +69,7 @@ describe.skipIf(!peer('podman') || !peer('rclone'))('sandseal-server watch', () 
     child.kill('SIGKILL');
     expect((await result).signal).toBe('SIGKILL');
     expect((await bot.begin().result).code).toBe(0);
-    expect(Object.keys(visibleFiles(folder))).toEqual(['dangerzone/processed/paper.pdf', 'safe/paper-safe.pdf']);
+    expect(Object.keys(visibleFiles(folder))).toEqual(['dangerzone/processed/paper.rtf', 'safe/paper-safe.pdf']);
     expect(Object.keys(localFolder(bot.data).files()).join()).not.toContain('scratch');
     await until(async () => !(await exists()), 300);
   });
