@@ -15,6 +15,8 @@ const BATCH = 12;
 const OCR_BATCH = 4;
 const AT_ONCE = 2;
 const QUIET_MS = 1500;
+/** In hundredths of a second. gVisor keeps a clock going, so a waiting sandbox still uses about 3% of a core. */
+const QUIET_TICKS = 0.1 * AT_ONCE * (QUIET_MS / 10);
 const PATIENCE_SECONDS = 600;
 
 export async function secondsOf(work) {
@@ -23,7 +25,7 @@ export async function secondsOf(work) {
   return (performance.now() - start) / 1000;
 }
 
-/** Waits until the waiting sandboxes have loaded LibreOffice, which shows as their use of the processor stops. */
+/** Waits until the waiting sandboxes have loaded LibreOffice, which shows as their use of the processor drops. */
 async function untilIdle({ env, containers }) {
   const ticks = async () => {
     const pids = (
@@ -41,7 +43,7 @@ async function untilIdle({ env, containers }) {
   const isQuiet = async () => {
     const before = await ticks();
     await sleep(QUIET_MS);
-    return before > 50 && Math.abs((await ticks()) - before) < 5;
+    return before > 50 && Math.abs((await ticks()) - before) < QUIET_TICKS;
   };
   // A container or a process may come or go while it is being looked at.
   await until(() => isQuiet().catch(() => sleep(500)), PATIENCE_SECONDS);

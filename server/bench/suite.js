@@ -30,6 +30,12 @@ function readArguments() {
   }
 }
 
+class Interrupted extends Error {}
+
+const interrupted = new Promise((_, reject) => {
+  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => reject(new Interrupted()));
+});
+
 /** Gives `work` a function that takes clean-ups, and runs those afterwards, the last first. */
 async function withCleanUps(work) {
   const cleanUps = [];
@@ -49,13 +55,19 @@ await withCleanUps(async (atExit) => {
   for (const name of NAMES.filter((one) => only.includes(one))) {
     console.error(`== ${name}, after ${Math.round(process.uptime())} s`);
     try {
-      measured.set(name, await withCleanUps((atEnd) => ROWS[name]({ runs, atEnd, atExit })));
+      measured.set(
+        name,
+        await withCleanUps((atEnd) => Promise.race([ROWS[name]({ runs, atEnd, atExit }), interrupted])),
+      );
       // After each row, so that an interrupted run keeps what it measured.
       await updatePage(page, NAMES, measured);
     } catch (error) {
-      console.error(`${name} failed, and keeps its old figures: ${error.stack}`);
       process.exitCode = 1;
+      if (error instanceof Interrupted) break;
+      console.error(`${name} failed, and keeps its old figures: ${error.stack}`);
     }
   }
 });
 for (const name of Object.keys(HEADINGS)) console.log(`${tableOf(name, NAMES, measured).join('\n')}\n`);
+// An interrupted row may still be waiting for its server.
+process.exit();
