@@ -115,7 +115,7 @@ async function compare(bench, { count, rounds, pollMs }) {
 const coresFor = (what, cpu) => [what, `${cpu.toFixed(1)} s of CPU a document`, `${Math.ceil(A_SECOND * cpu)} cores`];
 
 export async function latency(bench) {
-  const { seconds, command } = await compare(bench, { count: 1, rounds: 3, pollMs: 50 });
+  const { seconds, command } = await compare(bench, { count: 1, rounds: 7, pollMs: 50 });
   const line = [
     'A 3-page Word file, from upload to download, on an idle server',
     `${seconds.toFixed(2)} s`,
@@ -128,7 +128,7 @@ export async function latency(bench) {
 }
 
 export async function batch(bench) {
-  const { seconds, command, cpu, resultBytes } = await compare(bench, { count: BATCH, rounds: 2, pollMs: 250 });
+  const { seconds, command, cpu, resultBytes } = await compare(bench, { count: BATCH, rounds: 3, pollMs: 250 });
   const each = (total) => `${(total / BATCH).toFixed(2)} s each`;
   const line = [
     `${BATCH} of them, ${AT_ONCE} at once`,

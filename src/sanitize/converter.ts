@@ -60,12 +60,8 @@ export async function openConverter(options: ConverterOptions = {}, context: Con
     ...(tools.ocr && { ocrRelease: releaseOf(tools.ocr.sandbox) }),
     languages: [...(tools.ocr?.languages ?? [])],
     convert: withTypedErrors(async (document: ConvertOptions) => {
-      try {
-        return await convertOne(checkOptions(CONVERT_OPTIONS, document, 'converter.convert'), tools);
-      } finally {
-        // Started only now, the next sandbox takes no processor time from this document.
-        if (!context.signal?.aborted) tools.pool.fill();
-      }
+      const checked = checkOptions(CONVERT_OPTIONS, document, 'converter.convert');
+      return tools.pool.refillAfter(() => convertOne(checked, tools), context.signal);
     }),
     close: () => tools.pool.close(),
   };

@@ -1,8 +1,12 @@
+import { availableParallelism } from 'node:os';
 import type { Sandbox } from '../client/sandbox.ts';
 import type { Container } from '../engine/container.ts';
 import type { Bytes } from '../io/streams.ts';
 import { type Dialect, dialectOf } from './dialect.ts';
 import { RESOURCES } from './limits.ts';
+
+/** Long enough for a caller with a queue to bring its next document. */
+const REFILL_DELAY_MS = 1000;
 
 /** One document's options. They go to the sandbox's stdin, so that a password is on no command line. */
 export interface Request {
@@ -23,6 +27,8 @@ export class SandboxPool {
   readonly dialect: Dialect;
   readonly #waiting = new Set<Waiting>();
   #size: number;
+  #working = 0;
+  #refill: NodeJS.Timeout | undefined;
 
   constructor(sandbox: Sandbox, size: number) {
     this.sandbox = sandbox;
@@ -49,6 +55,23 @@ export class SandboxPool {
       this.#waiting.add(waiting);
       const forget = () => this.#waiting.delete(waiting);
       waiting.container.exit.then(forget, forget);
+    }
+  }
+
+  /**
+   * Does `work`, which uses a sandbox, and replaces that afterwards. Warming up is extra work, so it waits for a free
+   * core. Until then, documents get sandboxes that start when they arrive.
+   */
+  async refillAfter<T>(work: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+    this.#working++;
+    try {
+      return await work();
+    } finally {
+      this.#working--;
+      this.#refill ??= setTimeout(() => {
+        this.#refill = undefined;
+        if (this.#working < availableParallelism() && !signal?.aborted) this.fill();
+      }, REFILL_DELAY_MS).unref();
     }
   }
 

@@ -1,6 +1,7 @@
 import { createWriteStream, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { decode } from 'jpeg-js';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { invalid } from '../../src/io/errors.ts';
@@ -11,6 +12,7 @@ import { readPdf } from './read-pdf.js';
 import { LABELLED, standInEngine } from './stand-in.js';
 
 vi.mock('../../src/client/sandbox.ts', async () => ({ openSandbox: (await import('./stand-in.js')).openStandIn }));
+vi.mock('node:os', async (original) => ({ ...(await original()), availableParallelism: () => 1 }));
 
 const GOOD = 'await numbers(2); await page(150, 300, 7); await page(4, 5)';
 
@@ -139,6 +141,19 @@ test('a warm sandbox serves one document, and is replaced', async () => {
   expect(await waiting()).not.toBe(first);
   await converter.close();
   expect([engine.runs().length, engine.containers()]).toEqual([2, []]);
+});
+
+test('no sandbox warms up while each core has a document, and one does afterwards', async () => {
+  const { engine, convert } = await open({ warm: 1 });
+  const warmed = () => engine.runs().filter((run) => JSON.stringify(run).includes('--warm')).length;
+  const controller = new AbortController();
+  const busy = convert('await hang()', { signal: controller.signal }).catch(({ code }) => code);
+  expect(await convert(GOOD)).toMatchObject({ ok: true });
+  await sleep(2000);
+  expect(warmed()).toBe(1);
+  controller.abort();
+  expect(await busy).toBe('ABORTED');
+  await vi.waitUntil(() => warmed() === 2, 30_000);
 });
 
 describe('OCR', () => {

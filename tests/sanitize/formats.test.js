@@ -75,6 +75,22 @@ test('a preview leaves the pixels as they are, whatever the sizes', async () => 
   await fc.assert(property, fuzzOptions(15));
 });
 
+test('each pixel of a preview is the mean of those that it covers, however the stream is cut', async () => {
+  // Four blocks of 32 by 32, in which rows and columns take turns to be lighter and darker than the block's colour.
+  const colours = [40, 90, 150, 210];
+  const pixels = Buffer.alloc(3 * 64 * 64).map((_, at) => {
+    const [x, y] = [Math.floor(at / 3) % 64, Math.floor(at / 3 / 64)];
+    return colours[2 * (y >> 5) + (x >> 5)] + (x % 4 ? 5 : -15) + (y % 4 ? -7 : 21);
+  });
+  for (const size of [1, 7, 192, 1000, pixels.length]) {
+    const preview = new Preview({ width: 64, height: 64, pixels: inChunks(pixels, size) }, 16);
+    await collect(preview.watch(), Infinity, 'the page');
+    const { data } = decode(await preview.toJpeg());
+    const corners = [0, 15, 240, 255].map((pixel) => data[4 * pixel]);
+    expect(corners).toEqual(colours.map((colour) => expect.closeTo(colour, -0.5)));
+  }
+});
+
 const withWords = (texts) => {
   const words = texts.map((text) => ({ text, left: 0, top: 0, width: 1, height: 1 }));
   const text = async () => ({ turn: 0, words });

@@ -18,7 +18,8 @@ import { errorFields, type Log } from '../observe/log.ts';
 import { runPlugin } from './plugin.ts';
 import type { Outcome, Sandboxes, SanitizeWork, Work } from './sandboxes.ts';
 
-const PREVIEW_WIDTH = 600;
+/** Twice the width at which the page shows one, for sharp screens. A wider one would cost more than drawing the page. */
+const PREVIEW_WIDTH = 400;
 
 /** For `scrub`, which has only rejections. Any other code may be the machine's fault, and is tried again. */
 const DOCUMENT_FAULTS = ['CORRUPT_DOCUMENT', 'TOO_LARGE', 'BAD_SANDBOX_OUTPUT', 'SANDBOX_FAILED', 'TIMEOUT'];
