@@ -24,12 +24,26 @@ export function licenceNotices(chunks) {
   return [...new Set(notices)].sort().join(`\n\n${'-'.repeat(80)}\n\n`);
 }
 
+/** jpeg-js makes a new encoder for each picture, whose tables cost more than a small picture does. One can serve them all. */
+const oneJpegEncoder = {
+  name: 'one-jpeg-encoder',
+  transform: {
+    filter: { id: /jpeg-js[\\/]lib[\\/]encoder\.js$/ },
+    handler(code) {
+      const making = 'new JPEGEncoder(qu)';
+      if (!code.includes(making)) throw new Error(`jpeg-js no longer has "${making}"`);
+      return `let sharedEncoder;\n${code.replace(making, `(sharedEncoder ??= ${making})`)}`;
+    },
+  },
+};
+
 /** Returns the chunks that it wrote. */
 export async function bundle(input, output) {
   const result = await build({
     cwd: root,
     input,
     platform: 'node',
+    plugins: [oneJpegEncoder],
     transform: { target: 'node20.19' },
     // `dependencies` stay outside: they are native, WebAssembly or LGPL. valibot is listed only for its types.
     external: Object.keys(readManifest('.').dependencies).filter((name) => name !== 'valibot'),

@@ -9,12 +9,12 @@ export class Preview {
   readonly #width: number;
   readonly #height: number;
   readonly #rgb: Uint8Array;
-  /** For each byte of a row of the page, its sum over the rows that the preview's next row covers. */
-  readonly #sums: Uint32Array;
   /** The page's column at which each of the preview's starts, and then the page's width. */
   readonly #firstColumns: Int32Array;
-  #nextRow = 0;
-  #bytesSeen = 0;
+  /** The rows of the page that the preview's next row covers. */
+  readonly #band: Uint8Array;
+  #bytesInBand = 0;
+  #row = 0;
 
   /** A page that is narrower than `width` keeps its size. */
   constructor(page: Page, width: number) {
@@ -22,8 +22,8 @@ export class Preview {
     this.#width = Math.min(width, page.width);
     this.#height = Math.max(1, Math.round((page.height * this.#width) / page.width));
     this.#rgb = new Uint8Array(3 * this.#width * this.#height);
-    this.#sums = new Uint32Array(3 * page.width);
     this.#firstColumns = new Int32Array(this.#width + 1).map((_, column) => startOf(column, this.#width, page.width));
+    this.#band = new Uint8Array(3 * page.width * Math.ceil(page.height / this.#height));
   }
 
   /** The page's pixels, unchanged and in the same pieces. Compressing them row by row would take far longer. */
@@ -40,43 +40,40 @@ export class Preview {
   }
 
   #take(chunk: Uint8Array): void {
-    const rowBytes = this.#sums.length;
+    const { width, height } = this.#page;
     for (let at = 0; at < chunk.length; ) {
-      const offset = this.#bytesSeen % rowBytes;
-      const piece = chunk.subarray(at, at + rowBytes - offset);
-      addTo(this.#sums, offset, piece);
+      const rows = startOf(this.#row + 1, this.#height, height) - startOf(this.#row, this.#height, height);
+      const piece = chunk.subarray(at, at + 3 * width * rows - this.#bytesInBand);
+      this.#band.set(piece, this.#bytesInBand);
       at += piece.length;
-      this.#bytesSeen += piece.length;
-      if (this.#bytesSeen === rowBytes * this.#firstRowOf(this.#nextRow + 1)) this.#finishRow(this.#nextRow++);
+      this.#bytesInBand += piece.length;
+      if (this.#bytesInBand < 3 * width * rows) return;
+      setMeans(this.#rgb.subarray(3 * this.#width * this.#row++), this.#band, this.#firstColumns, width, rows);
+      this.#bytesInBand = 0;
     }
-  }
-
-  #firstRowOf(row: number): number {
-    return startOf(row, this.#height, this.#page.height);
-  }
-
-  #finishRow(row: number): void {
-    const rows = this.#firstRowOf(row + 1) - this.#firstRowOf(row);
-    setMeans(this.#rgb.subarray(3 * row * this.#width), this.#sums, this.#firstColumns, rows);
-    this.#sums.fill(0);
   }
 }
 
-function setMeans(rgb: Uint8Array, sums: Uint32Array, firstColumns: Int32Array, rows: number): void {
+function setMeans(rgb: Uint8Array, band: Uint8Array, firstColumns: Int32Array, width: number, rows: number): void {
   for (let column = 0; column + 1 < firstColumns.length; column++) {
     const first = firstColumns[column] as number;
-    const end = firstColumns[column + 1] as number;
-    for (let colour = 0; colour < 3; colour++) {
-      let sum = 0;
-      for (let x = first; x < end; x++) sum += sums[3 * x + colour] as number;
-      // Storing drops the fraction, so the half makes it round.
-      rgb[3 * column + colour] = sum / (rows * (end - first)) + 0.5;
+    const columns = (firstColumns[column + 1] as number) - first;
+    let red = 0;
+    let green = 0;
+    let blue = 0;
+    for (let row = 0; row < rows; row++) {
+      for (let at = 3 * (row * width + first), end = at + 3 * columns; at < end; at += 3) {
+        red += band[at] as number;
+        green += band[at + 1] as number;
+        blue += band[at + 2] as number;
+      }
     }
+    // Storing drops the fraction, so the half makes it round.
+    const share = 1 / (rows * columns);
+    rgb[3 * column] = red * share + 0.5;
+    rgb[3 * column + 1] = green * share + 0.5;
+    rgb[3 * column + 2] = blue * share + 0.5;
   }
-}
-
-function addTo(sums: Uint32Array, offset: number, bytes: Uint8Array): void {
-  for (let at = 0; at < bytes.length; at++) sums[offset + at] = (sums[offset + at] as number) + (bytes[at] as number);
 }
 
 /** Where part number `index` starts, when `length` pixels are cut into `parts`. */

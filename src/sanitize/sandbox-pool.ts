@@ -63,7 +63,7 @@ export class SandboxPool {
    * core. Until then, documents get sandboxes that start when they arrive.
    */
   async refillAfter<T>(work: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-    this.#working++;
+    if (++this.#working >= availableParallelism()) this.#cancelRefill();
     try {
       return await work();
     } finally {
@@ -80,6 +80,11 @@ export class SandboxPool {
     const containers = Array.from(this.#waiting, ({ container }) => container);
     this.#waiting.clear();
     await Promise.all(containers.map((container) => container.stop()));
+  }
+
+  #cancelRefill(): void {
+    clearTimeout(this.#refill);
+    this.#refill = undefined;
   }
 
   #startWaiting(): Waiting {
