@@ -96,10 +96,9 @@ export const CONTAINERS_CONF =
 
 /**
  * A podman with storage of its own. Pass `env` to sandseal and to podman, and call `stop` at the end. `storage` is the
- * folder for its images.
+ * folder for its images, and `folder` for its settings and running containers.
  */
-export function startPodman({ storage = tempDir() } = {}) {
-  const folder = tempDir();
+export function startPodman({ storage = tempDir(), folder = tempDir() } = {}) {
   const storageConf = `[storage]\ndriver = "overlay"\ngraphroot = "${storage}"\nrunroot = "${folder}/run"\n`;
   writeFileSync(join(folder, 'storage.conf'), storageConf);
   writeFileSync(join(folder, 'containers.conf'), `${CONTAINERS_CONF}tmp_dir = "${folder}/tmp"\nlock_type = "file"\n`);
