@@ -27,6 +27,8 @@ const vitest = (args, env) =>
 
 async function prepareCopy() {
   cpSync(PROJECT, copy, { recursive: true, filter: (path) => !/\/(node_modules|\.git|dist)$/.test(path) });
+  // The checks are the library's, and so must be the tests that notice them.
+  rmSync(join(copy, 'server/tests'), { recursive: true });
   symlinkSync(join(PROJECT, 'node_modules'), join(copy, 'node_modules'));
   const checks = instrument(copy);
   await runOk(process.execPath, ['scripts/bundle.js'], { cwd: copy });
