@@ -33,7 +33,7 @@ async function componentsOf(subject: Subject, suites: SignedSuite[], options: Au
   throw unavailable('NOT_DEBIAN', `no package of ${subject.name} belongs to Debian ${subject.release}`);
 }
 
-/** A clean result must rest on complete knowledge. One with fixes waiting is true as far as it goes. */
+/** A clean result needs complete data, so this throws if any is missing. A fix that was found holds regardless. */
 function refuseIfInDoubt(failure: SandsealError | undefined, gaps: string[]): void {
   if (failure && !isOutOfReach(failure)) {
     throw unavailable('BAD_FEED', `the changelogs name no fix, but the feed failed: ${failure.message}`, {

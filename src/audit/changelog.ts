@@ -106,7 +106,7 @@ export async function readChangelog(
   request: PackageRequest,
   context: Context,
 ): Promise<string | undefined> {
-  // One step for each source would drown the caller's own.
+  // Only warnings and debug lines are passed on. A download step for each source would bury the caller's progress.
   const onProgress: Context['onProgress'] = (event) => {
     if (event.type === 'warning' || event.type === 'debug') context.onProgress?.(event);
   };

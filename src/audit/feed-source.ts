@@ -75,7 +75,7 @@ async function fromUrl(url: URL, context: Context): Promise<FeedAnswer> {
   const headers = { 'accept-encoding': 'gzip', ...(cached && { 'if-modified-since': cached.modified }) };
   let response: HttpResponse;
   try {
-    // There is another way to an answer, so this does not try for long.
+    // The audit can fall back on changelogs, so this retries at most once.
     response = await request({ url, headers, retries: Math.min(retriesOf(context), 1) }, context);
   } catch (error) {
     if (error instanceof SandsealError && error.kind === 'unavailable') return { failure: error };

@@ -39,7 +39,7 @@ function unexplainedUpdates(components: Component[], findings: AuditFinding[]): 
     .map(sourcePartOf);
 }
 
-/** `resolved` is said of the release, so it still affects an older version. "0" means that none ever was. */
+/** `resolved` describes the release, so versions before the fix are still affected. "0" means that none ever was. */
 const affects = ({ fixed }: TrackedIssue, version: string) =>
   fixed === undefined || (fixed !== '0' && compareVersions(version, fixed) < 0);
 
@@ -58,7 +58,8 @@ export function byFeed(components: Component[], feed: Feed, release: string, off
   });
   const basis = { kind: 'feed', location: feed.name, date: feed.date } as const;
   const updates = unexplainedUpdates(components, findings);
-  // The tracker learns of a fix when it is released. So a feed that is newer than the security suite has the last word.
+  // The tracker learns of a fix when it is released. So unless the feed is known to be older than the security suite,
+  // an update for which it names no fix is only a note.
   const isOlder = offered.suites?.some(({ archive, date }) => archive === SECURITY && (feed.date ?? date) < date);
   if (isOlder) return { basis, findings, updates, notes: [], gaps: [] };
   const notes = updates.map(

@@ -28,7 +28,7 @@ export function codenameIn([first]: SignedSuite[]): string | undefined {
 export const securitySuiteOf = (release: string) =>
   ['sid', 'unstable', 'experimental'].includes(release) ? undefined : `${release}-security`;
 
-/** Nobody tracks such a release, so it would look clean. */
+/** Nobody tracks a release past its end of life, so it would look clean. */
 export function refuseIfPastItsEnd(codename: string, date: string): void {
   const end = RELEASES.find((one) => one.codename === codename)?.end;
   if (!end || date.slice(0, 10) <= end) return;

@@ -117,7 +117,7 @@ function releaseIn(files: Map<string, string>, packages: InstalledPackage[], nam
   });
 }
 
-/** It names the suites, and tells Debian's packages from others. The versions always come from the image itself. */
+/** The attached lock names the suites and tells Debian's packages from others. Versions always come from the image. */
 async function attachedLock(store: ReadableStore, digest: Digest, context: Context): Promise<ImageLock | undefined> {
   const locks: ImageLock[] = [];
   try {

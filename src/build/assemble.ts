@@ -59,11 +59,11 @@ async function withScripts(
   const packEarly = async () => {
     const { tree, isExcluded } = await build.shipped();
     const layers = splitIntoLayers(withoutExcluded(tree, isExcluded), plan).filter(({ name }) => name !== GENERATED);
-    // The build waits for the scripts, so they come first.
+    // The scripts are what the build waits for, so this packing runs at low priority.
     await packLayers(layers, cache, { ...context, signal, onProgress: undefined }, { isBackground: true });
   };
   const onIdle = () => {
-    // A crowded machine has no idle core, and would hardly ever run work in the background.
+    // An overloaded machine has no idle core, so low-priority work would hardly ever run.
     if ((loadavg()[0] ?? 0) > 2 * availableParallelism()) return;
     // It only fills the cache. A failure that matters comes again in the real packing.
     packedEarly = packEarly().catch(() => {});
@@ -109,7 +109,7 @@ export async function assembleLayers(
   const pack = async (whole: FileTree) => {
     const tree = withoutExcluded(whole, (await shipped()).isExcluded);
     const warnings = engine ? await cleanUpAfterScripts(tree, (await shipped()).tree, ingredients, context) : [];
-    // An engine would find out only when the image is run.
+    // Throws if `config.user` is unknown. An engine would report that only when the image is run.
     (await Accounts.read(tree)).ownerOf(source.spec.config.user);
     step(context, 'Packing layers');
     return { layers: await packLayers(splitIntoLayers(tree, plan), cache, context), warnings };

@@ -38,7 +38,7 @@ export async function attach(store: Store, subject: Manifest, { type, title, byt
   await store.putManifest(referrer);
 }
 
-/** Whoever can write to the store can attach one, so each is a claim. */
+/** Anyone who can write to the store can add an attachment, so its content is untrusted. */
 export async function* readAttachments(
   store: ReadableStore,
   subject: Digest,

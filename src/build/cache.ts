@@ -64,7 +64,10 @@ export class BuildCache {
 
 export const markUsed = (path: string) => utimes(path, new Date(), new Date()).catch(() => {});
 
-/** Ages count from the time of `fresh`. Our own clock may be faked or wrong, and other builds may be running. */
+/**
+ * Ages are measured from the modification time of the path `fresh`. Our own clock may be faked or wrong, and other
+ * builds may be running.
+ */
 async function removeOlder(folder: string, ageMs: number, fresh: string): Promise<void> {
   const limit = (await stat(fresh)).mtimeMs - ageMs;
   for (const name of (await unlessMissing(readdir(folder))) ?? []) {

@@ -13,7 +13,7 @@ import type { ImageSpec } from './spec.ts';
 export const MAX_DOWNLOAD_BYTES = 8_000_000_000;
 const PARALLEL_DOWNLOADS = 4;
 
-/** From the cache, or checked into it. */
+/** Takes each file from the cache, or downloads it into the cache. Either way its checksum is verified. */
 export function fetchDownloads(requests: ImageSpec['download'], context: Context): Promise<Download[]> {
   return mapParallel(requests, PARALLEL_DOWNLOADS, async (request) => {
     const file = join(cacheDir(context), 'downloads', request.sha256);

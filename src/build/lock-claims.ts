@@ -1,5 +1,5 @@
-// A lock that someone else wrote is a claim. This holds it against the one that the signed indexes give.
-// A lock that differs is never accepted. It is called false only where signed files prove that no honest run wrote it.
+// A lock that someone else wrote is only a claim. This compares it with the lock that the signed indexes give. A lock
+// that differs is never accepted. It is called false only if signed files prove that no honest run wrote it.
 import type { Catalog } from '../debian/catalog.ts';
 import { addHours } from '../debian/dates.ts';
 import { fitsDate, type Release } from '../debian/release.ts';
@@ -12,9 +12,12 @@ import type { ImageLock } from './lock-file.ts';
 import type { ImageSource } from './spec.ts';
 
 const MAX_FINDINGS_SHOWN = 20;
-/** A release takes a while to reach the mirrors and the snapshot service. After this long, not knowing it is no excuse. */
+/**
+ * A release takes a while to reach the mirrors and the snapshot service. After this long, an honest run must have seen
+ * it.
+ */
 const HOURS_TO_SPREAD = 24;
-/** A run of Debian's archive takes longer than this, so a mirror's release has no successor that is so close. */
+/** Debian takes longer than this to publish a release, so none can follow a mirror's release sooner. */
 const HOURS_BETWEEN_RELEASES = 5 / 60;
 
 export interface LockClaim {
@@ -39,7 +42,10 @@ interface Finding extends LockChange {
 const claimedDate = (lock: ImageLock, { suite }: SignedSuite) =>
   lock.suites.find((one) => one.archive === suite.archive && one.suite === suite.name)?.date;
 
-/** The newest release that anyone who locked at `date` could have had. Without the service's word, any that fits. */
+/**
+ * The oldest release that an honest run at `date` could have used: the newest one that was available to everyone by
+ * then. If the snapshot service did not say what it had imported, it is the newest known release up to `date`.
+ */
 function oldestAllowed({ known, imported }: SuiteState, date: string): Release | undefined {
   const publicBy = imported ? addHours(date, -HOURS_TO_SPREAD) : date;
   return known.find((release) => release.date <= publicBy || release.date === imported?.date);
@@ -130,7 +136,7 @@ function unconfirmedLock({ lock, name }: LockClaim, findings: Finding[], reading
 /** Debian never gives one version two contents, so no missing release can explain this. */
 const isReplaced = ({ change }: Finding) => change === 'replaced';
 
-/** Whether differences from the kindest reading of a claim prove it false. */
+/** Whether the differences that remain with the releases most favourable to a claim prove it false. */
 function areProof(findings: Finding[], readings: Reading[]): boolean {
   if (findings.length === 0) return false;
   if (!readings.some(({ isMissing }) => isMissing) || findings.some(isReplaced)) return true;

@@ -1,4 +1,4 @@
-// A lock follows from the spec, a date and signed indexes alone. No earlier lock has a say in it.
+// A lock is derived from the spec, a date and signed indexes alone. No earlier lock influences it.
 import { isDebianArchive } from '../debian/apt-sources.ts';
 import type { Catalog } from '../debian/catalog.ts';
 import { fillDate } from '../debian/dates.ts';
@@ -24,7 +24,7 @@ const WRITTEN_DATE = /(?<!\d)20\d\d[-/]?[01]\d[-/]?[0-3]\d(?!\d)/;
 export interface Derivation extends ArchiveOptions {
   date: string;
   platforms: string[];
-  /** Sees all that the suites offer for each platform. */
+  /** Called for each platform with the catalog of all packages that the suites offer. */
   inspect?: (platform: string, catalog: Catalog) => void;
 }
 

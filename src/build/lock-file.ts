@@ -56,7 +56,7 @@ const LockSchema = v.object({
     v.record(matching(/^linux\/\w+(\/\w+)?$/, 'a platform'), v.object({ packages: PackagesSchema })),
     v.minEntries(1, 'must not be empty'),
   ),
-  /** Of the other fields, so that `lock --check` notices an edit or a bad merge. It proves nothing. */
+  /** A hash of the other fields, so that `lock --check` notices an edit or a bad merge. Anyone can recompute it. */
   checksum: v.optional(DigestSchema),
 });
 

@@ -41,7 +41,7 @@ export interface LockResult {
   commit?: string | undefined;
   /** `size` is that of the downloads, in bytes. */
   platforms: { platform: string; packages: number; size: number }[];
-  /** Against the lock that was there. Without one, every package is added. */
+  /** The changes from the previous lock. Without one, every package counts as added. */
   changes: LockChange[];
 }
 
@@ -86,7 +86,7 @@ async function checkLock(path: string, recipe: Recipe | undefined, options: Lock
   return lock;
 }
 
-/** Locking again is how a damaged lock is mended. One from a newer sandseal is not ours to replace. */
+/** A damaged lock is ignored, so that locking again repairs it. A lock from a newer sandseal is never replaced. */
 async function previousLock(path: string, context: Context): Promise<ImageLock | undefined> {
   try {
     return await readLock(path);

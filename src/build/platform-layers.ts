@@ -22,7 +22,7 @@ export interface PlatformInputs {
   packages: LockedPackage[];
   downloads: ImageSpec['download'];
   packer: number;
-  /** These three say only where packages come from. */
+  /** `date`, `suites` and `mirrors` only say where to download packages, so they are not in the cache key. */
   date: string;
   suites: ImageLock['suites'];
   mirrors: string[] | undefined;

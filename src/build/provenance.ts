@@ -54,7 +54,10 @@ async function claimsFor(dir: string, given: BuildProvenanceOptions, context: Co
   };
 }
 
-/** Finds the claims before the long build, and writes them once it has given a digest. */
+/**
+ * Collects the provenance claims first, so that a failure comes before the long build. Writes them once the digest is
+ * known.
+ */
 export async function buildWithProvenance(
   build: () => Promise<BuildResult>,
   dir: string,

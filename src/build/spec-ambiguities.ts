@@ -87,7 +87,7 @@ function* paths({ debian, copy, repository }: ImageSpec): Generator<string> {
   }
 }
 
-/** One sentence for each value, with its cure. `text` is the file, and `values` what it parses to. */
+/** One message for each ambiguous value, with its fix. `text` is the file, and `values` what it parses to. */
 export function findAmbiguities(spec: ImageSpec, text: string, values: unknown): string[] {
   return [
     ...modesNotInOctal(spec, text, values),

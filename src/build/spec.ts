@@ -64,7 +64,7 @@ const mode = v.union(
       v.regex(/^(0o?)?[0-7]{3,4}$/, MODE),
       v.transform((digits) => Number.parseInt(digits.replace('o', ''), 8)),
     ),
-    // A decimal 644 or 755 is a slip: as a mode it would be sticky and unreadable.
+    // A decimal 644 or 755 is a mistake: as a mode it would be sticky and unreadable.
     v.pipe(
       v.number(),
       v.check((bits) => Number.isInteger(bits) && bits >= 0 && bits <= 0o7777 && (bits < 512 || bits > 777), MODE),
@@ -157,17 +157,17 @@ const areDistinct = (names: string[]) => new Set(names).size === names.length;
 /** `image.toml` with its defaults filled in. */
 export type ImageSpec = v.InferOutput<typeof SpecSchema>;
 
-/** An image's folder, read. */
+/** The parsed contents of an image's folder. */
 export interface ImageSource {
   dir: string;
   spec: ImageSpec;
   /** What each `[[copy]]` brings in, in the order of `spec.copy`. */
   copies: CopiedFile[][];
-  /** Of the spec's values, the copied files and the repositories' keys. The lock records it. */
+  /** The hash of the spec's values, the copied files and the repositories' keys. The lock records it. */
   hash: Digest;
-  /** Values that can be read two ways, each with its cure. */
+  /** A message for each value that can be read in two ways, with its fix. */
   ambiguities: string[];
-  /** A character from a web page in a name or a command. */
+  /** The error for a pasted character, such as a curly quote, in a name or a command. */
   pasted?: SandsealError | undefined;
 }
 

@@ -26,7 +26,7 @@ interface PlainTar {
   size: number;
 }
 
-/** A package of which only the control file need have been read. */
+/** A package whose control file has been read. Its other files may not be unpacked yet. */
 export interface OpenedPackage {
   name: string;
   /** Of the .deb. */

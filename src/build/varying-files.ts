@@ -79,7 +79,7 @@ function packagesBehind(path: ByteString, dpkgFiles: Map<ByteString, ByteString>
         const [, name = '', kind = ''] = DPKG_FILE.exec(file) ?? [];
         if (kinds.includes(kind) && named.test(text)) packages.add(name);
       }
-      // A top folder is everyone's, however few packages this image has.
+      // A top-level folder identifies no package, however few packages this image has.
       const isTelling = packages.size <= MAX_SUSPECTS && (place === path || place.includes('/'));
       if (packages.size > 0 && isTelling) return [...packages].sort();
     }

@@ -52,7 +52,7 @@ export function loginFor(authConf: string, url: URL): string | undefined {
 export class AptConfig {
   readonly #values = new Map<string, string>();
 
-  /** Like APT, it reads the file that `APT_CONFIG` names first, and that may move the rest. */
+  /** Like APT, it first reads the file that `APT_CONFIG` names, which may change where the other files are. */
   static async read(context: Context): Promise<AptConfig> {
     const config = new AptConfig();
     const first = envOf(context).APT_CONFIG;

@@ -1,4 +1,4 @@
-// Finds Debian's own mirrors among the host's APT sources. A wrong guess costs a request, never trust.
+// Finds Debian's mirrors among the host's APT sources. A wrong guess only wastes a request, since all is verified.
 import { type Context, debug, warn } from '../io/context.ts';
 import { messageOf } from '../io/errors.ts';
 import { pastedInShell } from '../io/pasted-in-code.ts';
@@ -64,7 +64,7 @@ export async function hostMirrors(config: AptConfig, context: Context): Promise<
   const sources: AptSource[] = [];
   for (const file of await config.sourceFiles()) {
     const text = await readAptFile(file);
-    // These files are APT's, and another mirror may serve, so this is no error.
+    // Only a warning, since these files belong to APT and another mirror may work.
     const pasted = pastedInShell(text, { code: 'BAD_SETTING', source: file });
     if (pasted) warn(context, `${pasted.message}. ${pasted.hint}`);
     try {

@@ -27,7 +27,7 @@ export function parseDate(text: string): string {
   return formatDate(time);
 }
 
-/** Fills the holes in an extra repository's URL or suite. */
+/** Fills placeholders such as `{date}` in an extra repository's URL or suite. */
 export function fillDate(template: string, date: string): string {
   const [year, month, day] = date.slice(0, 10).split('-');
   const values = new Map(
@@ -41,7 +41,7 @@ export function fillDate(template: string, date: string): string {
   });
 }
 
-/** The date to resolve at. Default: now. What a later date holds is not known yet. */
+/** The date to resolve at. Default: now. A future date is refused, since its packages are not known yet. */
 export function pinnedDate(text: string | undefined): string {
   const now = formatDate(Date.now());
   const date = text === undefined ? now : parseDate(text);

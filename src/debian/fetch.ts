@@ -108,7 +108,7 @@ async function tryPlaces(wanted: WantedFile, places: Places, failures: SandsealE
   return false;
 }
 
-/** Tries each source in turn. One that breaks off leaves its part for the next to finish. */
+/** Tries each source in turn. If a download breaks off, the next source resumes it. */
 export async function fetchFile(wanted: WantedFile, places: Places, context: Context): Promise<void> {
   const failures: SandsealError[] = [];
   if (await tryPlaces(wanted, places, failures, context)) {

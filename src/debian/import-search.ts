@@ -12,7 +12,7 @@ const MAX_EARLIER_IMPORTS = 3;
 const MAX_LATER_IMPORTS = 24;
 
 export interface ImportSearch {
-  /** Each release that was met and is not dated after the date. */
+  /** Every release that the search found, except those dated after the date. */
   releases: Release[];
   /** The one that the service held at the date itself. */
   atDate?: Release | undefined;

@@ -50,7 +50,7 @@ async function download(signed: SignedSuite, name: string, context: Context): Pr
   const checksum = release.files.get(name) ?? { sha256: '', size: 0 };
   const label = `the index ${name} of ${suite.name}`;
   if (checksum.size > MAX_INDEX_BYTES) throw tooLarge(label, MAX_INDEX_BYTES);
-  // By hash, an index stays to be had while the mirror moves on to the next release.
+  // An index stays available by its hash while the mirror moves on to the next release.
   const byHash = release.byHash ? [`${posix.dirname(name)}/by-hash/SHA256/${checksum.sha256}`] : [];
   const paths = [...byHash, name].map((one) => pathIn(suite, one));
   const mayDiffer = (source: Source, path: string) => path === paths.at(-1) && !release.holders.includes(source);
@@ -65,7 +65,7 @@ async function download(signed: SignedSuite, name: string, context: Context): Pr
   return collect(decompress(bytes, label, context), MAX_INDEX_BYTES, label);
 }
 
-/** A release may list forms that its archive does not hold, as Debian's does the uncompressed one. */
+/** A release may list files that its archive does not hold. Debian's lists the uncompressed index, for example. */
 async function downloadAnyForm(signed: SignedSuite, path: string, context: Context): Promise<Buffer> {
   const failures: unknown[] = [];
   for (const name of listedAs(signed.release, path, EXTENSIONS)) {
@@ -84,7 +84,7 @@ async function downloadAnyForm(signed: SignedSuite, path: string, context: Conte
   throw invalid('UNSUPPORTED_INDEX', `${problem}, but only xz, gzip, zstd and bzip2 can be read`);
 }
 
-/** Decompressing is most of a lock's time, so the latest form of each index is also kept plain. */
+/** Decompressing is most of a lock's time, so the latest version of each index is also cached uncompressed. */
 async function readIndex(signed: SignedSuite, path: string, context: Context): Promise<Buffer> {
   const { suite, release } = signed;
   const plain = release.files.get(path);

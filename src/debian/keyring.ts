@@ -12,7 +12,7 @@ const BEGIN_KEY = '-----BEGIN PGP PUBLIC KEY BLOCK-----';
 
 export interface Keyring {
   keys: Key[];
-  /** The same for the same keys, however they were saved. */
+  /** A hash of the keys' fingerprints, so it does not depend on how they were saved. */
   id: string;
   /** For errors. */
   name: string;

@@ -16,7 +16,7 @@ export interface SignedSuite {
 }
 
 export interface SuiteState extends SignedSuite {
-  /** Each release that was met and is not dated after the date, the newest first. */
+  /** Every release that was found, except those dated after the date. The newest is first. */
   known: Release[];
   /** The release that the snapshot service had imported by the date, if it said so. */
   imported: Release | undefined;
@@ -91,7 +91,7 @@ function notFound(suite: Suite, date: string, failures: SandsealError[], lastSee
   return noSource(what, failures, hint + cached);
 }
 
-/** Every source is asked, since any one of them may lag. So may the mirror that the cache once heard from. */
+/** Every source is asked, since any of them may lag. The cached release may also have come from a lagging mirror. */
 export async function suiteAt(suite: Suite, date: string, context: Context): Promise<SuiteState> {
   const history = new ReleaseHistory(suite, context);
   const cached = await history.newest(date);
@@ -125,7 +125,10 @@ export async function suiteAt(suite: Suite, date: string, context: Context): Pro
   return { suite, release, known, imported: search.atDate, unconfirmed: search.failure };
 }
 
-/** Says which suites rest on a mirror's word alone, if any. It is one sentence for all, as one outage meets them all. */
+/**
+ * A warning that names the suites that the snapshot service could not confirm, if any. One warning covers them all,
+ * since one outage affects them all.
+ */
 export function doubtAbout(states: SuiteState[]): string | undefined {
   const unconfirmed = states.filter((state) => state.unconfirmed && state.unconfirmed.code !== 'OFFLINE');
   const reason = unconfirmed[0]?.unconfirmed?.message;

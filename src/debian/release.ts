@@ -41,7 +41,7 @@ export interface Release {
   date: string;
   validUntil: string | undefined;
   architectures: string[];
-  /** Whether packages for all architectures have an index of their own. */
+  /** Whether `Architecture: all` packages have an index of their own. */
   separatesAll: boolean;
   byHash: boolean;
   /** APT's pin priority: backports and experimental are used only on request. */
@@ -78,7 +78,7 @@ function filesOf(fields: Paragraph, source: string): Map<string, Checksum> {
   );
 }
 
-/** The same keys sign every suite, so a mirror could answer for one with another. */
+/** The same keys sign every suite, so a mirror could serve one suite's release in place of another's. */
 function refuseOtherSuite(fields: Paragraph, suite: Suite, source: string): void {
   const names = [fields.get('Codename'), fields.get('Suite')].filter(Boolean);
   // As in APT, the suite `bookworm/tool/7.0` may be signed as `bookworm/tool`.

@@ -20,7 +20,7 @@ const listOf = (items: string[]) => (items.length > 0 ? listSome([...new Set(ite
 
 function unknownPackage(name: string, catalog: Catalog) {
   const names = catalog.names();
-  // Libraries carry their ABI in the name, so what was meant often starts with what was typed.
+  // Library names end in an ABI version, so the intended name often starts with the one that was typed.
   const longer = [...names]
     .filter((one) => one.startsWith(name))
     .sort((a, b) => a.length - b.length || compareText(a, b));
@@ -115,7 +115,7 @@ export function resolvePackages(catalog: Catalog, requests: string[], withEssent
     for (const one of meeting(need)) if (one !== candidateFor(one.name)) yield one;
   }
 
-  // APT gives up where only another version than the candidate would do. That is tried last, and reported.
+  // APT fails if only a non-candidate version would work. We try such versions last, and report them as held back.
   const strict = solve([...requested.keys()], candidates);
   const outcome = Array.isArray(strict) ? strict : solve([...requested.keys()], anyVersion);
   if (!Array.isArray(outcome)) throw impossible(outcome, catalog);

@@ -55,7 +55,7 @@ function objection(from: BinaryPackage, to: BinaryPackage): string | undefined {
   return relation && `${from.name} ${from.version} ${verb} ${formatRelations([relation])}`;
 }
 
-/** The chosen packages, by the names that they answer to and the names that they oppose. */
+/** The chosen packages, indexed by the names that they have or provide, and by those they conflict with or break. */
 class Selection {
   readonly choices: Choice[] = [];
   readonly #answering = new Map<string, Choice[]>();

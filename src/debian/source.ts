@@ -10,7 +10,7 @@ import { displayUrl } from '../io/http/response.ts';
 const BRIEF_WAIT_MS = 5000;
 const WEB_PAGE = /^\s*<(!doctype|html|head|body)\b/i;
 
-/** `brief` is for a question that we can do without. It gets one retry, and a few seconds in all. */
+/** `brief` is for a request whose answer is optional. It gets one retry, and a few seconds in all. */
 export type Patience = 'full' | 'brief';
 
 export class Source {
@@ -54,7 +54,7 @@ export class Source {
   #open(url: URL, offset: number, patience: Patience): AsyncGenerator<Uint8Array> {
     if (url.protocol === 'file:') return streamFile(fileURLToPath(url), offset);
     if (patience === 'brief') return this.#openBriefly(url, offset);
-    // The snapshot service throttles, and nothing comes after it.
+    // The snapshot service throttles and is the last resort, so it gets twice as many retries.
     const retries = retriesOf(this.#context) * (this.kind === 'mirror' ? 1 : 2);
     return download({ url, headers: this.#headers, retries }, offset, this.#context);
   }
@@ -92,7 +92,7 @@ export function baseUrl(text: string, what: string): URL {
   return url;
 }
 
-/** A source's failure is kept for `noSource`. Any other, such as a full disk, would meet every source alike. */
+/** Returns a source's failure, for `noSource`. Throws any other, such as a full disk, which no source could avoid. */
 export function asSourceFailure(error: unknown): SandsealError {
   if (error instanceof SandsealError && error.kind !== 'invalid') return error;
   throw error;
@@ -101,7 +101,10 @@ export function asSourceFailure(error: unknown): SandsealError {
 /** Object stores answer 403 for a file that is not there. */
 export const isAbsent = (error: unknown) => hasCode(error, 'NOT_FOUND', 'UNAUTHORIZED');
 
-/** One error for all sources. If any of them sent something wrong, that is the news. Else the first failure is the cause. */
+/**
+ * Combines the failures of all sources into one error. If any source sent bad data, the error is a refusal. Otherwise
+ * its cause is the first failure.
+ */
 export function noSource(what: string, failures: SandsealError[], hint: string): SandsealError {
   const reasons = [...new Set(failures.map(({ message }) => `\n  ${message}`))].join('');
   const message = `cannot get ${what}:${reasons}`;

@@ -34,11 +34,11 @@ function showTime({ mtime = '0', otherTimes }: FileRecord): string {
   return `${time} ${showBytes(otherTimes)}`.trimEnd();
 }
 
-/** A hard link names a path from the root. A symbolic link to `/x` is not one to `x`, but one to `./x` is. */
+/** A hard link's target is a path from the root. For a symbolic link, `./x` equals `x`, but `/x` does not. */
 const targetOf = ({ type, link }: FileRecord) =>
   type === 'hardlink' ? plainPath(link) : link.replace(/^\.\/(?=[^/])/, '');
 
-/** Every way in which two entries of one path differ, weightiest first. */
+/** Every way in which two entries of one path differ, the most important first. */
 export function changesBetween(a: FileRecord, b: FileRecord): FileChange[] {
   const changes: FileChange[] = [];
   const add = (aspect: FileAspect, show: (record: FileRecord) => string) =>

@@ -24,7 +24,7 @@ async function countAbsentLayers(inputs: Input[], outcomes: PlatformOutcome[]): 
   return (await Promise.all(unread.map(isStored))).filter((stored) => !stored).length;
 }
 
-/** What a closer look could add, where the quick one leaves a question open. */
+/** Suggests --flatten or --read-all where the default comparison leaves a question open. */
 function adviceOn({ verdict, layers, versionsCompared }: PlatformDiff, rules: Rules): string | undefined {
   if (verdict !== 'different' || rules.flatten) return undefined;
   if (layers.a !== layers.b)

@@ -42,7 +42,7 @@ export interface DiffociResult {
   /** The path of the program that ran. */
   program: string;
   equal: boolean;
-  /** What it printed. Outside text. */
+  /** What it printed. This is untrusted text. */
   output: string;
 }
 
@@ -58,7 +58,7 @@ function argumentsOf(options: DiffociOptions): string[] {
   ];
 }
 
-/** A store of its own keeps diffoci from answering for what a tag meant on an earlier run. */
+/** diffoci gets a new store for each run, so that it cannot use an image that it cached under the same tag earlier. */
 function runner(program: string, store: string, context: Context): Run {
   const env = { DIFFOCI_BACKEND: 'local', DIFFOCI_LOCAL_CACHE: store };
   return async (args, input) => {

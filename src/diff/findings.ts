@@ -37,7 +37,10 @@ export class Findings {
     this.#rules = rules;
   }
 
-  /** With both records, `found` is how they differ. With one, it is empty unless the file itself is on both sides. */
+  /**
+   * With both records, `found` lists how they differ. With one, `found` is empty for an added or removed file, and not
+   * for a folder that both sides have but one lists in an extra layer.
+   */
   add(a: FileRecord | undefined, b: FileRecord | undefined, found: FileChange[]): void {
     const record = a ?? b;
     if (!record || (a && b && found.length === 0)) return;

@@ -61,7 +61,7 @@ export function matchLayers(left: OpenImage, right: OpenImage, checkAll: boolean
   const shared = heaviestCommon(a, b);
   const unshared = (layers: Layer[]) => layers.filter((layer) => !shared.some((pair) => pair.includes(layer)));
   const [onlyA, onlyB] = [unshared(a), unshared(b)];
-  // Two blobs that claim one tar, or one blob that claims two: the configs are not taken at their word.
+  // If two blobs have one diff id, or one blob has two, the diff ids are verified rather than trusted.
   const isInDoubt = (layer: Layer, others: Layer[]) =>
     others.some((other) => other.diffId === layer.diffId || other.blob.digest === layer.blob.digest);
   for (const layer of a) layer.checkDiffId = checkAll || isInDoubt(layer, onlyB);

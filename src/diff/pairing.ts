@@ -20,7 +20,7 @@ export interface PairingOptions {
 class Cursor {
   head: { record: FileRecord; body: Bytes } | undefined;
   readonly waiting = new Map<ByteString, FileRecord[]>();
-  /** How many entries were set to wait since both sides were last at one path. */
+  /** How many entries were added to `waiting` since both sides were last at the same path. */
   lead = 0;
   readonly side: Side;
   readonly #entries: AsyncIterator<LayerEntry>;

@@ -2,7 +2,7 @@ import { structuredPatch } from 'diff';
 import { type ByteString, fromByteString } from '../io/tar/entry.ts';
 import { printableLines } from '../io/text.ts';
 
-/** The search takes time by the square of this. */
+/** The time to compute a diff grows with the square of this number. */
 const MAX_CHANGED_LINES = 400;
 
 /** A unified diff, or undefined when the two texts have too little in common for one to help. */

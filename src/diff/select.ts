@@ -13,7 +13,7 @@ export const wantedPlatforms = (options: DiffOptions): Platform[] =>
 
 export interface Selection {
   pairs: [OpenImage, OpenImage][];
-  /** Whether the two roots are compared whole, so that their digests speak for the result. */
+  /** Whether the two roots are compared whole, so that their digests count towards the verdict. */
   whole: boolean;
   note?: string;
 }
@@ -68,7 +68,7 @@ async function pairIndexes(a: Input, b: Input, findings: MetadataFindings): Prom
   return pairs;
 }
 
-/** Decides which image of A meets which of B, and compares what stands above them. */
+/** Pairs each platform image of A with one of B, and compares the indexes above them. */
 export async function pairImages(
   a: Input,
   b: Input,

@@ -45,7 +45,7 @@ export interface Inventory {
   lockName: string;
   checksum: string;
   assets: Asset[];
-  /** A character from a web page in a name or a path. Only a config that is already locked may keep it. */
+  /** The error for a pasted character in a name or a path. It is only a warning if the config is already locked. */
   pasted?: SandsealError;
 }
 

@@ -50,7 +50,7 @@ export function tokenOf(context: Context): string | undefined {
   return token || undefined;
 }
 
-/** How long GitHub wants to be left alone. Undefined for an answer that names no limit. */
+/** How long to wait for GitHub's rate limit to end. Undefined for an answer that names no limit. */
 function limitedForMs(response: HttpResponse): number | undefined {
   if (response.status !== 403 && response.status !== 429) return undefined;
   if (response.header('retry-after')) return retryAfterMs(response.header('retry-after'));
@@ -151,7 +151,7 @@ export async function* pages<Schema extends v.GenericSchema>(path: string, schem
   }
 }
 
-/** Undefined when GitHub does not say; a download that is turned down then shows it. */
+/** Undefined when GitHub does not say. The caller then takes a failed public download to mean that it is private. */
 export async function isPrivateRepo(repo: string, context: Context): Promise<boolean | undefined> {
   if (!tokenOf(context)) return false;
   try {

@@ -83,7 +83,7 @@ export class ByteReader {
     while (!(await this.atEnd())) yield this.#take(this.#pending.length);
   }
 
-  /** Reads to the end, so that checks upstream (a digest, a gzip trailer) get their say. */
+  /** Reads to the end, so that upstream checks (a digest, a gzip trailer) run. */
   async drain(): Promise<void> {
     while (!(await this.atEnd())) this.#take(this.#pending.length);
   }

@@ -8,7 +8,7 @@ export type ProgressEvent =
 
 export type EngineChoice = 'podman' | 'docker' | 'none';
 
-/** How a call meets the outside. It is the last argument of every library function; all of it is optional. */
+/** A call's settings and callbacks. It is the last argument of every library function, and every field is optional. */
 export interface Context {
   /** Installed state. Default: `SANDSEAL_HOME`, else the user's data folder. */
   home?: string;

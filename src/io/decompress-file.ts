@@ -1,4 +1,5 @@
-// Decompresses part of one file into another. The host's xz is given both, which takes half the time of a stream.
+// Decompresses part of one file into another. The host's xz gets both file descriptors, which takes half the time of
+// piping the bytes through this process.
 
 import { fstatSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
@@ -36,7 +37,7 @@ async function moveToXzStream(input: FileHandle, { offset, size }: FilePart): Pr
   );
 }
 
-/** False when the part does not suit it. */
+/** Returns false if the host's xz is missing, or cannot be used for this part. */
 async function withHostXz(part: FilePart, output: FileHandle, limit: number, context: Context): Promise<boolean> {
   const xz = part.size >= SMALL_XZ_BYTES && findProgram('xz', context);
   if (!xz) return false;

@@ -54,7 +54,7 @@ export async function* decompress(bytes: Bytes, source: string, context: Context
   const compression = compressionOf(await reader.peek(MAGIC_BYTES));
   try {
     yield* await DECODERS[compression](reader, context);
-    // A decoder stops at its own end mark, but a digest check upstream speaks only at the very end.
+    // A decoder stops at its own end mark, but an upstream digest check runs only at the end of the input.
     await reader.drain();
     if (upstreamFailure) throw upstreamFailure;
   } catch (cause) {

@@ -50,7 +50,7 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** What `temporarySibling` makes of a name, or of its lock. The user has never heard of either. */
+/** Matches the temporary name of a file or of its lock, so that an error can show the name that the user knows. */
 const TEMPORARY_NAME = /(?<=^|[/\\])\.([^/\\]*?)(\.lock)?\.[0-9a-f]{12}\.tmp\b.*$/;
 
 /** `action` is a verb and a path. */

@@ -11,7 +11,7 @@ import { decodeText } from './text.ts';
 const CHUNK_BYTES = 256 * 1024;
 
 // A verification reads a dozen tiny files, for which streams and the thread pool cost more than all its checks. So
-// looking at a file, and reading a tiny one, are done at once.
+// `stat` calls, and reads of tiny files, are synchronous.
 const TINY_BYTES = 64 * 1024;
 
 export async function statIfExists(path: string): Promise<Stats | undefined> {

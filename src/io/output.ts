@@ -27,7 +27,10 @@ const ANNOUNCE_WAIT_MS = 1000;
 const STICKY_AND_WORLD_WRITABLE = 0o1002;
 
 export interface OutputOptions {
-  /** We chose the name, not the user. Whoever can write to the folder can foresee it, so only a plain file may be there. */
+  /**
+   * We chose the name, not the user. Anyone who can write to the folder can predict it, so anything at that path but a
+   * regular file is refused.
+   */
   isDefault?: boolean;
   /** The result is read back or written more than once, so a stream cannot serve. */
   needsFile?: boolean;
@@ -69,7 +72,7 @@ function followLinks(name: string): string {
     if (!stats.isSymbolicLink()) return path;
     const target = readlinkSync(path);
     const folder = target.startsWith('/') ? dirname(target) : `${dirname(path)}/${dirname(target)}`;
-    // The system must resolve the folder, since `..` after a link is not what it seems.
+    // The OS must resolve the folder, since `..` after a symbolic link leads to the parent of the link's target.
     path = lstatIfExists(folder) ? join(realpathSync.native(folder), basename(target)) : resolve(dirname(path), target);
   }
   throw badOutput(name, 'is a loop of links');

@@ -36,13 +36,13 @@ function tokensOf(text: string, syntax: Syntax) {
   return text.slice(0, MAX_SEARCHED).matchAll(token);
 }
 
-/** One that stands outside every string and comment, or a fence. No parser of these formats reads past it. */
+/** Finds a pasted character or a Markdown fence outside strings and comments. Either is always a syntax error. */
 export function pastedInSyntax(text: string, syntax: Syntax, place: Place): SandsealError | undefined {
   if (!STRAY.test(text)) return undefined;
   for (const { groups, index } of tokensOf(text, syntax)) {
     if (groups?.stray) return pastedError(text, index, place);
     if (!groups?.unclosed) continue;
-    // A straight quote has no partner. If its line has a curly one, that was meant to be it.
+    // A straight quote is not closed. If its line has a curly quote, that was meant to be the other half of the pair.
     const start = text.lastIndexOf('\n', index) + 1;
     const column = text.slice(start).split('\n', 1).join().search(CURLY_QUOTE);
     return column < 0 ? undefined : pastedError(text, start + column, place);
@@ -50,7 +50,7 @@ export function pastedInSyntax(text: string, syntax: Syntax, place: Place): Sand
   return undefined;
 }
 
-/** One that the parser accepts, but that spoils a key or a name. For files whose fields no schema describes. */
+/** Finds a pasted character that parses, but corrupts a key or a name. For files whose fields no schema describes. */
 export function pastedInStrings(text: string, syntax: 'json' | 'cue', place: Place): SandsealError | undefined {
   if (!PASTED.test(text)) return undefined;
   for (const { groups, index } of tokensOf(text, syntax)) {
@@ -82,7 +82,7 @@ const SHELL_SYNTAX = new RegExp(
   `${ODD_SPACE.source}|${INVISIBLE_CHARACTER.source}|(?<=^[[(]?)${CURLY_QUOTE.source}|(?<=^-?)${ODD_DASH.source}(?=.)`,
 );
 
-/** Where the first one stands that changes what a shell would do, or -1. */
+/** The index of the first pasted character that changes what a shell would do, or -1. */
 export function indexInShell(script: string): number {
   if (!STRAY.test(script)) return -1;
   for (const { groups, index } of script.matchAll(SHELL_TOKEN)) {
@@ -101,7 +101,10 @@ export function pastedInShell(text: string, place: Place): SandsealError | undef
   return index < 0 ? undefined : pastedError(text, index, place);
 }
 
-/** One between the BEGIN and END lines of a PEM or OpenPGP block. Pass `isTrimmed` if the reader trims each line. */
+/**
+ * Finds a pasted character between the BEGIN and END lines of a PEM or OpenPGP block. Pass `isTrimmed` if the reader
+ * trims each line.
+ */
 export function pastedInArmour(text: string, place: Place, isTrimmed = false): SandsealError | undefined {
   if (!PASTED.test(text)) return undefined;
   let isInside = false;

@@ -18,7 +18,7 @@ export const CURLY_QUOTE = anyOf(DOUBLE_QUOTES + SINGLE_QUOTES);
 export const ODD_DASH = anyOf(DASHES);
 export const PASTED = anyOf(SPACES + INVISIBLE + DOUBLE_QUOTES + SINGLE_QUOTES + DASHES + SIGNS);
 
-/** The first row that matches names a character, and gives the cure. */
+/** The first row that matches a character gives its name and how to fix it. */
 const KINDS: [characters: RegExp, name: string, cure: string][] = [
   [/[\u00a0\u2007\u202f]/, 'a no-break space', 'Delete it, or type a plain space'],
   [ODD_SPACE, 'a typographic space', 'Delete it, or type a plain space'],

@@ -38,7 +38,7 @@ export async function readRecord<Entries extends v.ObjectEntries>(
   }
 }
 
-/** For a file whose loss costs only time or disk: a damaged one reads as none. */
+/** For a file whose loss costs only time or disk space. A damaged one is treated as missing. */
 export function readNote<Entries extends v.ObjectEntries>(
   path: string,
   entries: Entries,

@@ -6,7 +6,7 @@ import type { Bytes } from './streams.ts';
 
 export interface StandardStreams {
   stdin(): Bytes;
-  /** Called when a result is to go there, so that the lender prints nothing else to it. */
+  /** Called when a result is to go to stdout, so that the command line prints nothing else there. */
   stdout(): Writable;
 }
 

@@ -25,7 +25,7 @@ export async function* limitBytes(bytes: Bytes, limit: number, source: string): 
   }
 }
 
-/** Joins small chunks into ones of at least `size` bytes, for a consumer that pays by the chunk. */
+/** Joins small chunks into ones of at least `size` bytes, for a consumer with a fixed cost for each chunk. */
 export async function* batched(bytes: Bytes, size: number): AsyncGenerator<Uint8Array> {
   const chunks: Uint8Array[] = [];
   let length = 0;

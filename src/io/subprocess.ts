@@ -35,7 +35,7 @@ export interface ProgramExit {
   /** Null when a signal ended it. */
   status: number | null;
   signal: NodeJS.Signals | null;
-  /** The end of what it wrote there. Outside text. */
+  /** The end of its error output. This is untrusted text. */
   stderr: string;
 }
 
@@ -56,7 +56,7 @@ export function findProgram(name: string, context: Context): string | undefined 
 }
 
 function findOnPath(files: string[], context: Context): string | undefined {
-  // A copy of the environment on Windows keeps that system's spelling.
+  // On Windows the variable is spelt `Path`, and a copy of the environment is case-sensitive.
   const { PATH, Path } = envOf(context);
   const folders = (PATH ?? Path ?? '').split(delimiter).filter((folder) => isAbsolute(folder));
   return folders.flatMap((folder) => files.map((file) => join(folder, file))).find(isExecutableFile);

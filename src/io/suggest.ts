@@ -1,7 +1,7 @@
 import { distance } from 'fastest-levenshtein';
 import { compareText } from './text.ts';
 
-/** The candidates that `typed` may be a slip for, nearest first. */
+/** The candidates that `typed` may be a typo for, nearest first. */
 export function nearNames(typed: string, candidates: Iterable<string>, most = 3): string[] {
   const tolerance = Math.max(2, Math.floor(typed.length / 4));
   return [...candidates]

@@ -34,7 +34,7 @@ function* stringsIn(value: unknown, field = ''): Generator<{ field: string; text
 
 /** Fields are matched in the form `step.0.run.2`. Every other string is a name or a path, and so is every key. */
 export interface TextFields {
-  /** Sentences, in which a curly quote or a dash is at home. */
+  /** Fields that hold sentences, where a curly quote or a dash is allowed. */
   prose?: RegExp;
   /** Commands and their arguments. */
   commands?: RegExp;
@@ -44,7 +44,7 @@ export interface TextFields {
 
 const MARK = /\uffff(\d+)\uffff/g;
 
-/** What the first mark at or after `offset` holds. The offset counts each mark as one character. */
+/** The source position stored in the first mark at or after `offset`, which counts each mark as one character. */
 function markFrom(marked: string, offset: number): number | undefined {
   let padding = 0;
   for (const { 0: mark, 1: held, index } of marked.matchAll(MARK)) {
@@ -63,8 +63,8 @@ function isRealName(value: string, folder: string): boolean {
 
 function pastedInValues(text: string, path: string, fields: TextFields): SandsealError | undefined {
   if (!PASTED.test(text)) return undefined;
-  // The parser keeps no positions. So each such character is swapped for a mark that holds its own, and the text is
-  // parsed again. Those in comments drop out, and one that was written as an escape has no mark.
+  // The parser keeps no positions. So each pasted character is replaced by a mark that holds its position, and the text
+  // is parsed again. Those in comments drop out, and one that was written as an escape has no mark.
   const marked = text.replace(new RegExp(PASTED, 'g'), (_character, index) => `\uffff${index}\uffff`);
   const unmarked = (part: string) => part.replace(MARK, (_mark, index) => text.charAt(Number(index)));
   for (const found of stringsIn(parseToml(marked, path))) {

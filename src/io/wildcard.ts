@@ -1,6 +1,9 @@
 import type { ByteString } from './tar/entry.ts';
 
-/** Matches `items` against `tokens`, where `star` stands for any run. It backs up to one place only, so it cannot blow up. */
+/**
+ * Matches `items` against `tokens`, where `star` stands for any run of items. It backtracks only to the last star, so
+ * it never takes exponential time.
+ */
 export function matchesInOrder<Token>(
   tokens: readonly Token[],
   items: ArrayLike<string>,

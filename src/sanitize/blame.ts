@@ -1,4 +1,5 @@
-// Whose fault a failed conversion is. A service rejects a bad document for good, but must wait out a broken sandbox.
+// Decides whether the document or the sandbox caused a failed conversion. A service rejects a bad document for good,
+// but must wait for a broken sandbox to recover.
 import { hasCode, invalid, messageOf, type SandsealError, unavailable } from '../io/errors.ts';
 import type { Bytes } from '../io/streams.ts';
 import { convert, type Task, type Tools } from './convert.ts';
@@ -16,10 +17,10 @@ const ABOUT_THE_DOCUMENT = [
 const ABOUT_EITHER = ['LIBREOFFICE_FAILED', 'SANDBOX_FAILED', 'BAD_SANDBOX_OUTPUT', 'TIMEOUT'];
 /** SIGKILL and SIGTERM. The container was ended from outside, as when the engine restarts. */
 const KILLED = [137, 143];
-/** It needs gVisor, LibreOffice and MuPDF. An image that answers that it takes no RTF is running, too. */
+/** Converting this exercises gVisor, LibreOffice and MuPDF. An image that rejects RTF as unsupported also works. */
 const SOUND_DOCUMENT = '{\\rtf1 A sound document.}';
 
-/** Where the document and the sandbox could both be to blame, a sound document decides. */
+/** If either could be to blame, converts a known-good document. If that works, the first document is at fault. */
 export async function isDocumentsFault(
   error: SandsealError,
   { ocrLang, signal }: Pick<Task, 'ocrLang' | 'signal'>,
@@ -57,12 +58,12 @@ export class CallerFaults {
       yield* input;
     } catch (cause) {
       this.#errors.push(cause);
-      // As it is, a reset connection would read as the end of the document.
+      // Wrapped, since a bare ECONNRESET would be taken for the end of the document.
       throw unavailable('SYSTEM', `the document could not be read: ${messageOf(cause)}`, { cause });
     }
   }
 
-  /** A failed conversion stays one, even if `output` hides the error or reports it as another. */
+  /** A failed conversion still rejects with its own error, even if `output` swallows it or throws another. */
   watchOutput(output: Task['output']): Task['output'] {
     return async (pdf) => {
       const failures: unknown[] = [];

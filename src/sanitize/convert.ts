@@ -11,7 +11,7 @@ import { Preview } from './preview.ts';
 import { type Report, readReport } from './report.ts';
 import type { SandboxPool } from './sandbox-pool.ts';
 
-/** A PDF's table of contents has ten digits for an offset. */
+/** A PDF's cross-reference table has ten digits for an offset. */
 const MAX_PDF_MEGABYTES = 9999;
 const MAX_PREVIEW_WIDTH = 2000;
 const MAX_PASSWORD_LENGTH = 1024;

@@ -72,7 +72,7 @@ export async function* outputOf(
   if (exit.status !== 0) throw failure(exit);
 }
 
-/** The container's status, when it gave up by itself. */
+/** The container's exit status, if it exited by itself. */
 export function statusOf({ cause }: SandsealError): number | undefined {
   return isRecord(cause) && typeof cause.status === 'number' ? cause.status : undefined;
 }

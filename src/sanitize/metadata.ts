@@ -50,10 +50,10 @@ function tagged(fields: Record<string, unknown>): MetadataField[] {
 }
 
 export const REMAINING_FIELD = 'Scrub:Remaining';
-/** How /opt/process words a find, and a place that it could not search. */
+/** Matches the warnings of /opt/process about a name that remains, or a place that it could not search. */
 const REMAINS = / is still |^Names could not be looked for /;
 
-/** Adds the finds as a field, so that the metadata of a file that still names someone never looks clean. */
+/** Adds those warnings as a field, so that the metadata of a file that still names someone never looks clean. */
 export function withRemains(metadata: Metadata, warnings: string[]): Metadata {
   const value = warnings.filter((warning) => REMAINS.test(warning));
   if (value.length === 0) return metadata;

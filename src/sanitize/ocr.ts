@@ -32,7 +32,7 @@ export interface Ocr {
   languages: string[];
 }
 
-/** An older image only lists a page's words. This one also turns the page upright, and finds its language. */
+/** Whether the image also turns a page upright and detects its language. An older one only lists the page's words. */
 const readsPages = ({ config }: Sandbox) => config.labels[PROTOCOL_LABEL] === '1';
 
 export async function openOcr(sandbox: Sandbox, timeoutMs: number): Promise<Ocr> {
@@ -135,7 +135,7 @@ export class WordFinder {
     try {
       await once(this.#input, 'drain', { signal: this.#ended.signal });
     } catch {
-      // If it failed, this says why.
+      // If the OCR container failed, this throws its error.
       await this.#answers.atEnd();
       throw badOutput('the OCR stopped reading before the last page');
     }

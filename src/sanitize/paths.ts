@@ -64,8 +64,8 @@ async function hasNamesake(file: string, inThisRun: Set<string>): Promise<boolea
 }
 
 /**
- * Names each result `NAME-SUFFIX.pdf`. When that exists and may be a namesake's result, it is `NAME-EXTENSION-SUFFIX.pdf`.
- * When it is an original or another result of this run, it is `NAME-2-SUFFIX.pdf` and so on.
+ * Names each result `NAME-SUFFIX.pdf`. If that exists and may be the result of another file with the same stem, it is
+ * `NAME-EXTENSION-SUFFIX.pdf`. If it is an original or another result of this run, it is `NAME-2-SUFFIX.pdf` and so on.
  */
 export async function planJobs(files: string[], output: string | undefined, suffix: string): Promise<Job[]> {
   if (files.length === 0) throw invalid('USAGE', 'no document was given');

@@ -1,4 +1,4 @@
-// What our converter says about a document beside its pixels. It is one line on stderr, since stdout is Dangerzone's.
+// The converter's report about a document. It is one line on stderr, since stdout carries Dangerzone's pixel protocol.
 import * as v from 'valibot';
 import { parseJson } from '../io/json.ts';
 import { printable } from '../io/text.ts';

@@ -33,7 +33,7 @@ export interface SanitizeOptions extends ToolImages, ConversionSettings {
 
 export type SanitizedDocument =
   | ({ ok: true; file: string; output: string } & Omit<Converted, 'metadata'>)
-  /** `status` is the container's, when it gave up by itself. */
+  /** `status` is the container's exit status, if it exited by itself. */
   | { ok: false; file: string; error: SandsealError; status?: number; warnings: [] };
 
 export interface SanitizeResult {

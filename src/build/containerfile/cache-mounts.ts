@@ -25,7 +25,10 @@ export async function removePodmanTemporaries({ isRootless }: Podman, folder: st
   await rm(folder, { recursive: true, force: true });
 }
 
-/** For a remote podman, which has no setting for it. `mounts` are the options of each cache, without its target. */
+/**
+ * Gives each cache mount an id that is unique to this build, since a remote podman has no setting that separates
+ * caches. `mounts` are the options of each cache, without its target.
+ */
 export function withOwnCacheIds(text: string, name: string): { text: string; mounts: string[] } {
   const ids = new Map<string, string>();
   const mounts = new Set<string>();
@@ -37,7 +40,7 @@ export function withOwnCacheIds(text: string, name: string): { text: string; mou
     const id = ids.get(key) ?? `id=${name}-${ids.size}`;
     ids.set(key, id);
     mounts.add(['type=cache', id, ...options.filter((option) => /^[ug]id=\d+$/.test(option))].join());
-    // The last id counts.
+    // If a mount has several ids, podman uses the last.
     return `${flag},${id}`;
   });
   return { text: renamed, mounts: [...mounts] };

@@ -123,7 +123,8 @@ export async function buildWithEngine(build: EngineBuild, tarFile: string, conte
     await withIsolation(build, name, context, (isolated) => runBuild({ ...build, ...isolated }, name, steps, context));
     await keepBases(build, context);
     const settings = await settingsOf(build, tagOf(name), context);
-    // It is never started. A `create` that is cut short could land after the clean-up, so it runs to its end.
+    // The container is never started. An interrupted `create` could still finish after the clean-up, so it is not
+    // cancelled.
     const create = ['create', `--name=${name}`, '--network=none', '--entrypoint=/none', tagOf(name)];
     await runEngine(engine, create, {}, { ...context, signal: undefined });
     await exportContainer(engine, name, tarFile, context);

@@ -18,7 +18,10 @@ const FILES = {
 /** The start of a container's id. */
 const RANDOM_NAME = /^[0-9a-f]{12}\n?$/;
 
-/** `podman build` has no flag for the name, but can join a namespace. The process that holds it ends with `lifeline`. */
+/**
+ * `podman build` has no flag for the host name, but can join a UTS namespace. This makes one with our name. The process
+ * that keeps it alive exits when `lifeline` is closed.
+ */
 async function namedNamespace({ isRootless }: Podman, lifeline: PassThrough, context: Context): Promise<string> {
   const holder = ['--uts', 'sh', '-c', `hostname ${HOST_NAME} && echo $$ && read _`];
   const program = isRootless

@@ -1,4 +1,4 @@
-// Keeps the host, and earlier builds, out of a build's steps. Each engine needs that said in its own way.
+// Isolates a build's steps from the host and from earlier builds. Each engine needs different settings for that.
 import { mkdtemp } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describePodman, type Podman } from '../../engine/podman.ts';

@@ -7,7 +7,7 @@ import { type ImageLock, LOCK_VERSION, readLock, refuseIfStale, staleLock } from
 import { pinnedBases } from './bases.ts';
 import { argumentsOf, asksForDate, isInStep, NO_DATE, type Recipe, render, renderToKeep } from './recipe.ts';
 
-/** `date` counts only where the recipe's values give none. */
+/** `date` is used only if the recipe's values do not set the snapshot date. */
 export function recipeLock(recipe: Recipe, date: string, platforms: string[]): ImageLock {
   const pinned = recipe.date ?? date;
   pinnedBases(render(recipe, pinned), argumentsOf(recipe, pinned), recipe.path);
@@ -30,7 +30,7 @@ export async function readRecipeLock(recipe: Recipe, path: string, platforms: st
     return lock;
   } catch (error) {
     if (!hasCode(error, 'NO_LOCK') || (!recipe.dateInValues && asksForDate(recipe))) throw error;
-    // Without a lock, nothing says that the project has moved on from the first packer format.
+    // Only a lock can select a later packer format, so a recipe without one gets format 1.
     return { ...recipeLock(recipe, recipe.dateInValues ?? NO_DATE, platforms), packer: 1 };
   }
 }

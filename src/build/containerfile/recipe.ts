@@ -31,9 +31,9 @@ export interface Recipe extends RecipeSettings {
   dateInValues: string | undefined;
   /** The same, unless the lock may replace it. */
   date: string | undefined;
-  /** Of the template, or else the Containerfile, and the values. The lock records it. */
+  /** The hash of the template (or else the Containerfile) and the values. The lock records it. */
   hash: Digest;
-  /** A character from a web page in the values or the Containerfile. */
+  /** The error for a pasted character, such as a curly quote, in the values or the Containerfile. */
   pasted: SandsealError | undefined;
 }
 
@@ -61,7 +61,7 @@ function dateIn(values: Map<string, string>, source: string): string | undefined
   }
 }
 
-/** Undefined for a folder with an `image.toml`, which goes first, or with neither. */
+/** Undefined if the folder has an `image.toml`, which takes precedence, or has no Containerfile or template. */
 export async function readRecipe(dir: string): Promise<Recipe | undefined> {
   if (await statIfExists(join(dir, SPEC_FILE))) return undefined;
   const read = (name: string) => unlessMissing(readTextFile(join(dir, name), MAX_FILE_BYTES));
@@ -97,7 +97,7 @@ export function asksForDate({ template, committed }: Recipe): boolean {
   return DATE_NAMES.some((name) => (template ?? committed)?.includes(name));
 }
 
-/** The build arguments, which also fill the template's holes. The recipe's own values go first. */
+/** The build arguments, which also fill the template's placeholders. The recipe's values override the defaults. */
 export function argumentsOf(recipe: Recipe, date: string): Map<string, string> {
   const leftOut = [...SETTING_NAMES, ...(recipe.isDatedByLock ? DATE_NAMES : [])];
   return new Map([

@@ -27,7 +27,10 @@ const InspectionSchema = v.tuple([
 
 export type RunSettings = Partial<v.InferOutput<typeof InspectionSchema>[0]['Config']>;
 
-/** Without what the engines spell differently: empty values, the order of variables, and their own label. */
+/**
+ * The image's run settings, without what differs between engines: empty values, the order of variables, and the
+ * engine's own label.
+ */
 export async function settingsOf(
   { engine, platform, source }: { engine: EngineKind; platform: string; source: string },
   tag: string,

@@ -30,7 +30,7 @@ async function contextDirOf(dir: string, typed: string, source: string): Promise
 
 export async function settingsIn(values: Map<string, string>, dir: string, source: string): Promise<RecipeSettings> {
   for (const name of values.keys()) {
-    // Other names with this prefix are the recipe's own business.
+    // A name with this prefix is an ordinary build argument, unless it looks like a misspelt setting.
     const suffixes = SETTING_NAMES.map((setting) => setting.replace('SANDSEAL_', ''));
     const [meant] = /^SANDSEAL_/i.test(name) ? nearNames(name.replace(/^SANDSEAL_/i, ''), suffixes) : [];
     if (!meant || SETTING_NAMES.includes(name)) continue;

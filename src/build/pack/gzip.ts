@@ -50,7 +50,7 @@ export class GzipPool {
   readonly #lanes: Lane[] = [];
   readonly #size: number;
   readonly #isBackground: boolean;
-  /** Workers hand each block back, since fresh memory costs more than filling it does. */
+  /** Workers return each buffer for reuse, since allocating a new one costs more than filling it. */
   readonly #spareBlocks: ArrayBuffer[] = [];
 
   /** With `isBackground`, the workers yield to everything else on the machine. */

@@ -7,7 +7,7 @@ import type { Deflated, DeflateJob } from './gzip.ts';
 /** Part of the packer's format, as is the version of libdeflate: a change to either changes every digest. */
 const LEVEL = 4;
 
-// Only Linux lowers a single thread.
+// Only on Linux does this lower the priority of one thread, rather than of the whole process.
 if (workerData.isBackground && process.platform === 'linux') setPriority(constants.priority.PRIORITY_LOW);
 
 parentPort?.on('message', ({ block, isLast }: DeflateJob) => {

@@ -34,7 +34,7 @@ function addParents(members: Members, folderAt: (path: ByteString) => FileNode):
   }
 }
 
-/** In a tar's order. One at a time, since the headers of a whole image would double the memory of its table. */
+/** Yields the entries in tar order, one at a time. Holding every header would double the file table's memory. */
 export function* entriesOf(members: Members): Generator<Entry> {
   const firstName = new Map<FileNode, ByteString>();
   for (const path of [...members.keys()].sort()) {
@@ -50,8 +50,9 @@ export function* entriesOf(members: Members): Generator<Entry> {
 }
 
 /**
- * Every file is in exactly one layer, so there are no whiteouts. Below the top, folders are plain whatever they are in
- * the end, since another package may have a say in that; the top layer has the empty and the unusual ones.
+ * Every file is in exactly one layer, so there are no whiteouts. In the lower layers every folder has the default mode
+ * and owner, since its final ones may depend on another package. The top layer holds the folders that are empty or have
+ * other attributes.
  */
 export function splitIntoLayers(tree: FileTree, plan: LayerPlan): Layer[] {
   const layers = new Map<string, Members>(plan.names.map((name) => [name, new Map()]));

@@ -1,4 +1,4 @@
-// /etc/passwd and its kin are edited here, since an image need not have useradd and may not be run at all.
+// The account files are edited directly, since an image need not have useradd and may not be run at all.
 import { invalid } from '../../io/errors.ts';
 import { type ByteString, toByteString } from '../../io/tar/entry.ts';
 import { FIXED_TIME } from '../format.ts';

@@ -1,4 +1,5 @@
-// Packer format 2: what scripts make for one installation, and no two runs make alike. It adds to `normalize`.
+// From packer format 2 on, removes state that scripts create for one installation and that differs on every run. This
+// runs in addition to `normalize`.
 import { type ByteString, fromByteString } from '../../io/tar/entry.ts';
 import { normalizeBerkeleyDb } from './berkeley-db.ts';
 import { readSmallContent } from './content.ts';
@@ -22,7 +23,10 @@ const EDITED: [RegExp, Edit][] = [
   [/^(etc|var)\/|\.db$/, normalizeBerkeleyDb],
 ];
 
-/** A server's data folder is known by one file. It holds the server's identity, which no two servers may share. */
+/**
+ * A database server's data folder is recognised by a marker file. The folder holds the server's identity, which no two
+ * servers may share.
+ */
 const DATA_FOLDERS = [
   { marker: /^(.+)\/global\/pg_control$/, server: 'PostgreSQL', cure: 'initdb' },
   { marker: /^(.+)\/aria_log_control$/, server: 'MariaDB', cure: 'mariadb-install-db' },

@@ -6,7 +6,7 @@ const MAGIC_AND_VERSION = 'feedfeed00000002';
 const HEADER_BYTES = 12;
 const CHECKSUM_BYTES = 20;
 const TRUSTED_CERTIFICATE = 2;
-/** Debian's, and Java's own. */
+/** The default password of the trust store, in Debian and in Java itself. */
 const PASSWORD = Buffer.from('changeit', 'utf16le').swap16();
 
 const checksumOf = (body: Buffer) =>

@@ -18,7 +18,7 @@ function dumpOf(format: Buffer): Buffer | undefined {
   }
 }
 
-/** LaTeX defines its commands while it walks such tables, so all of its memory comes in another order. */
+/** LaTeX defines its commands while it iterates over Lua tables, so the whole dump's order varies between runs. */
 export const isLualatexFormat = (bytes: Buffer) => dumpOf(bytes)?.includes('documentclass') ?? false;
 
 /** The same format with its exceptions sorted. Undefined for a file that another engine wrote. */

@@ -27,7 +27,7 @@ const REMOVED = [
 const isSnakeOilLink = (node: FileNode) => node.linkTarget === 'ssl-cert-snakeoil.pem';
 
 function withFixedDays(shadow: Buffer): Buffer {
-  // Zero is no date: it asks for a new password.
+  // A last-change day of zero forces a password change, so it is kept.
   return Buffer.from(shadow.toString('latin1').replace(/^([^:\n]*:[^:\n]*:)[1-9]\d*:/gm, `$1${FIXED_DAY}:`), 'latin1');
 }
 
@@ -38,8 +38,8 @@ const EDITED: [RegExp, (bytes: Buffer) => Buffer | undefined][] = [
 const EMPTIED = /^(var\/log\/.+|etc\/machine-id)$/;
 
 /**
- * Bytecode that names its source's time must name the time that the source has in the image. `timesSeen` are those
- * that the sources had when it was compiled, so bytecode that was stale stays stale.
+ * A .pyc file records its source's modification time, which must match the source's time in the image. `timesSeen`
+ * holds the sources' times during the build. Only bytecode that matched them is updated, so stale bytecode stays stale.
  */
 async function retimeBytecode(tree: FileTree, path: ByteString, node: FileNode, timesSeen: Map<ByteString, number>) {
   const [, folder, name] = /^(.*)__pycache__\/([^/]+?)\.[^./]+(?:\.opt-\d)?\.pyc$/.exec(path) ?? [];

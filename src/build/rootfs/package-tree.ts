@@ -6,7 +6,7 @@ const MERGED_FOLDERS = ['bin', 'sbin', 'lib', 'lib32', 'lib64', 'libx32', 'libo3
 const ALWAYS_MERGED = ['bin', 'sbin', 'lib'];
 const SOURCE = 'merged /usr';
 
-/** Links `/bin` and its kin into `/usr`, before any package can make folders of them. */
+/** Links `/bin`, `/lib` and the like into `/usr`, before any package can create them as folders. */
 function mergeUsr(tree: FileTree, packages: UnpackedPackage[]): void {
   const used = new Set(ALWAYS_MERGED);
   for (const { files } of packages) {
@@ -30,7 +30,7 @@ export function packageTree(packages: UnpackedPackage[]): FileTree {
     for (const [name, node] of shipper.files) {
       const path = tree.resolve(name, { followLast: node.type === 'directory' });
       const present = tree.get(path);
-      // dpkg replaces neither a folder, nor a link to one, with the other.
+      // dpkg never replaces a folder with a link, or a link to a folder with a folder.
       if (present?.type === 'directory' && node.type !== 'file') continue;
       if (node.type === 'symlink' && MERGED_FOLDERS.includes(path) && present) continue;
       const owner = owners.get(path);

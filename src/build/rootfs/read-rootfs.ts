@@ -17,7 +17,7 @@ export interface Rootfs {
   timesSeen: Map<ByteString, number>;
 }
 
-/** What no script changed keeps its origin, and what has the same bytes keeps its time. */
+/** A file that no script changed keeps its origin. A file whose content is unchanged keeps its modification time. */
 function settle(found: FileNode, known: FileNode | undefined): FileNode {
   if (known && isSameFile(found, known)) return { ...known };
   const isSameContent = known?.content && known.content.digest === found.content?.digest;

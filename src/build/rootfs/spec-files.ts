@@ -18,7 +18,7 @@ export interface Download {
   content: FileOnHost;
 }
 
-/** From the bytes, since a checkout on Windows or from npm has no executable bit. */
+/** The mode is chosen from the file's content, since a checkout on Windows or from npm has no executable bit. */
 async function modeFor({ file }: FileOnHost): Promise<number> {
   const start = (await collect(streamFile(file, 0, 4), 4, file)).toString('latin1');
   return start.startsWith('#!') || start === '\x7fELF' ? 0o755 : 0o644;
@@ -72,7 +72,7 @@ interface Destination {
   owner?: string | undefined;
 }
 
-/** Adds them to the tree, whose account files must be final, and returns what was added or changed. */
+/** Adds the spec's files to the tree, whose account files must be final. Returns what was added or changed. */
 export async function addSpecFiles(tree: FileTree, { spec, copies }: ImageSource, downloads: Download[]) {
   const accounts = await Accounts.read(tree);
   const additions = new Additions(tree, accounts);

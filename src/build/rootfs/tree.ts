@@ -36,7 +36,7 @@ export function fileNode(content: Content | ByteString, mode = 0o644): FileNode 
   return { ...COMMON, type: 'file', mode, content: stored };
 }
 
-/** Revision 3 adds the id of the user who ran a rootless engine. Revision 2 says the same without it. */
+/** Converts a file capability from revision 3 to 2. Revision 3 adds the id of the user who ran a rootless engine. */
 function portableCapability(value: ByteString): ByteString {
   return value.length === 24 && value[3] === '\x03' ? `${value.slice(0, 3)}\x02${value.slice(4, 20)}` : value;
 }
@@ -109,7 +109,7 @@ export class FileTree extends Map<ByteString, FileNode> {
 
   /** Puts a node at a resolved path, and makes the folders above it. `source` is named in errors. */
   put(path: ByteString, node: FileNode, source: string): void {
-    // An engine would take it for an order to delete a file of a lower layer.
+    // An engine would read this name as a whiteout, which deletes a file of a lower layer.
     if (/(^|\/)\.wh\./.test(path)) throw badPath(source, path, 'has a name that layers reserve');
     if (path.length > MAX_PATH_BYTES) throw badPath(source, path, 'is not a possible path');
     if (this.size >= MAX_FILES) throw invalid('TOO_LARGE', `${source}: the image has more than ${MAX_FILES} files`);
@@ -142,7 +142,7 @@ export async function readText(tree: FileTree, path: ByteString): Promise<ByteSt
   return content && (await readSmallContent(content, path)).toString('latin1');
 }
 
-/** The node with other bytes. It is then ours, whoever shipped it. */
+/** A copy of the node with new content. It counts as generated, whichever package shipped it. */
 export function rewritten(node: FileNode, bytes: Uint8Array): FileNode {
   return { ...node, content: contentOf(bytes), mtime: FIXED_TIME, origin: GENERATED };
 }

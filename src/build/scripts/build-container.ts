@@ -39,7 +39,7 @@ function runArguments(engine: EngineKind, image: string): string[] {
     ...['--cap-drop=all', ...CAPABILITIES.map((name) => `--cap-add=${name}`)],
     ...['--init=false', '--read-only=false'],
     ...(engine === 'podman' ? ['--rmi', '--http-proxy=false', '--systemd=false', '--userns=host', '--tz='] : []),
-    // It ends with its input, so the container does not outlive a build that is killed. bash also reaps orphans.
+    // The shell exits when stdin closes, so the container does not outlive a killed build. bash also reaps orphans.
     ...[image, '/bin/bash', '-c', 'echo ready; read'],
   ];
 }
@@ -63,7 +63,10 @@ export class BuildContainer {
     this.#context = context;
   }
 
-  /** Without the engine's variables, its umask, or the host's proxy settings. `argv` stays a list. */
+  /**
+   * Wraps `argv` to run without the engine's variables, its umask, or the host's proxy settings. The shell does not
+   * parse the arguments.
+   */
   #isolated(argv: string[], redirect = ''): string[] {
     const shell = ['/bin/sh', '-c', `umask 022; exec "$@" ${redirect}`, 'sh'];
     return ['/usr/bin/env', '-i', ...this.#environment, ...shell, ...argv];
@@ -157,7 +160,7 @@ export async function withBuildContainer<T>(
   const lifeline = new PassThrough();
   let container: Container | undefined;
   try {
-    // An import that is cut short can still land after we have looked for it, so it runs to its end.
+    // An interrupted import could still create the image after the clean-up, so it is not cancelled.
     await runEngine(engine, ['import', '-', image], { input: seed }, { ...context, signal: undefined });
     const runnable = { engine, id: image, user: undefined };
     container = new Container(runnable, { input: lifeline }, context, runArguments(engine, image));

@@ -12,10 +12,10 @@ import type { BuildContainer, Run } from './build-container.ts';
 import type { InstallOrder } from './install-order.ts';
 
 export const WORK_FOLDER = '.sandseal';
-/** It stands before the real one on PATH while dpkg runs, since the font caches are made at the end anyway. */
+/** A no-op that shadows the real fc-cache on PATH while dpkg runs, since font caches are made at the end anyway. */
 const NO_FONT_CACHE = '/usr/local/sbin/fc-cache';
 const AR_MAGIC = '!<arch>\n';
-// --force-depends: the order is ours, and in the essential set and in cycles no order satisfies dpkg.
+// --force-depends: we choose the order, and no order satisfies dpkg within the essential set or a cycle.
 const DPKG = ['dpkg', '--force-depends', '--force-unsafe-io', '--force-confnew', '--no-debsig', '--abort-after=1'];
 
 const debPath = ({ name }: { name: string }) => `${WORK_FOLDER}/${name}.deb`;
@@ -24,7 +24,7 @@ function arHeader(name: string, size: number): string {
   return `${name.padEnd(16)}${'0'.padEnd(12)}${'0'.padEnd(6).repeat(2)}${'100644'.padEnd(8)}${String(size).padEnd(10)}\`\n`;
 }
 
-/** The package without its compression, which we have undone once already and dpkg would undo on one core. */
+/** An uncompressed .deb. We have decompressed the package already, and dpkg would do it again on one core. */
 function plainDeb(unpacked: UnpackedPackage): TarInput {
   const { controlTar: control, dataTar: data } = unpacked;
   const start = `${AR_MAGIC}${arHeader('debian-binary', 4)}2.0\n${arHeader('control.tar', control.size)}`;
@@ -61,7 +61,7 @@ function scriptFailure({ log }: Run) {
   );
 }
 
-/** Each package goes as soon as it is unpacked. */
+/** Sends each package to the container as soon as it is unpacked. */
 function send(container: BuildContainer, packages: OpenedPackage[]): Promise<void> {
   async function* debs() {
     for (const one of largestFirst(packages)) yield plainDeb(await one.unpack());
@@ -74,7 +74,7 @@ async function install(container: BuildContainer, packages: OpenedPackage[]): Pr
   if (run.status !== 0) throw scriptFailure(run);
 }
 
-/** `onSent` is called once the container has all the packages. Returns the paths that are ours to remove. */
+/** `onSent` is called once the container has all the packages. Returns temporary paths for the caller to remove. */
 export async function installPackages(
   container: BuildContainer,
   { essential, rounds }: InstallOrder<OpenedPackage>,

@@ -26,7 +26,10 @@ export interface InstallOrder<P> {
   rounds: P[][];
 }
 
-/** As APT unpacks. A preinst may run Perl, which breaks while a library is there and the modules that it needs are not. */
+/**
+ * Orders a round with dependencies first, as APT does. A preinst may run Perl, which breaks if a library is unpacked
+ * before the modules that it needs.
+ */
 function needsFirst<P extends Package>(round: P[], providers: Map<string, P>): P[] {
   const [waiting, ordered] = [new Set(round), [] as P[]];
   const visit = (one: P) => {
@@ -58,7 +61,7 @@ export function installOrder<P extends Package>(packages: P[], packer: number): 
       rest.flatMap((one) => targetsOf(one, ['Pre-Depends'], providers)),
       rest,
     );
-    // In a cycle no order is right, and dpkg finds a way.
+    // A cycle has no correct order, so its packages share one round and dpkg breaks the cycle.
     const isCycle = early.length === rest.length;
     rounds.unshift(isCycle ? rest : without(rest, early));
     rest = isCycle ? [] : early;

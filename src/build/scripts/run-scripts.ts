@@ -47,15 +47,21 @@ export interface ScriptedBuild {
 const PIPE_BYTES = 1024 * 1024;
 const CONTAINER = 'the build container';
 const NO_SERVICES = 'usr/sbin/policy-rc.d';
-/** dpkg runs without these, and replacing a file of the seed costs an overlay several times what a new one does. */
+/**
+ * dpkg runs without these files. On an overlay file system, replacing a file of the seed takes several times as long as
+ * creating a new one.
+ */
 const NOT_IN_SEED = /^usr\/share\/(doc|info|locale|man)\//;
 
-/** The engine's files cannot be unmounted, but they can be made to say nothing of the host. */
+/** The files that the engine mounts cannot be unmounted, so they are overwritten with nothing about the host. */
 const PREPARE = `
   rm -f /.dockerenv /etc/mtab
   { : >/etc/resolv.conf; echo localhost >/etc/hostname; echo '127.0.0.1 localhost' >/etc/hosts; } 2>/dev/null || true`;
 
-/** A font cache is valid only for the times that its folders had. Its input is the excluded fonts. */
+/**
+ * Removes the excluded fonts, which stdin lists, then rebuilds the caches. A font cache is valid only for the
+ * modification times that its folders had, so those are set first.
+ */
 const REGENERATE_CACHES = `
   xargs -0 -r rm -rf --
   if command -v ldconfig >/dev/null; then ldconfig; fi
@@ -123,9 +129,9 @@ async function runSteps(container: BuildContainer, { spec }: ImageSource, contex
 }
 
 export interface Packer<T> {
-  /** From now on the scripts leave all cores but one idle. */
+  /** Called once all packages are sent. From then on the scripts use only one core. */
   onIdle(): void;
-  /** Is given the file system while the engine is still removing the container. */
+  /** Called with the finished file system, while the engine is still removing the container. */
   pack(tree: FileTree): Promise<T>;
 }
 
@@ -172,7 +178,7 @@ export async function runScripts<T>(build: ScriptedBuild, { onIdle, pack }: Pack
     });
     return await packing;
   } finally {
-    // A fault in a package says more than what dpkg made of it.
+    // If a package could not be unpacked, throw that error. It is clearer than the dpkg failure that it caused.
     await build.shipped();
   }
 }

@@ -14,12 +14,12 @@ const DERIVED = /^var\/lib\/dpkg\/|^var\/cache\/debconf\/templates\.dat$|\.(pyc|
 export interface Secret {
   path: ByteString;
   kind: 'a private key' | 'a random secret';
-  /** Whether the file is the secret and no more, or is kept from other accounts as secrets are. */
+  /** Whether the file holds nothing but the secret, or is not world-readable. */
   isSecretFile: boolean;
 }
 
 interface Suspect extends Secret {
-  /** It is harmless if all of these are among the inputs. With none, it is a secret as it stands. */
+  /** The file is harmless if the build's inputs hold all of these values. If the list is empty, it is a secret. */
   values: ByteString[];
 }
 

@@ -1,5 +1,5 @@
-// Recognises secrets that have no format: random bytes, cookies, and passwords among other settings. The rules look at
-// a value's place and length more than at its characters, so that the verdict does not depend on what was drawn.
+// Recognises secrets that have no format: random bytes, cookies, and passwords among other settings. The rules go by a
+// value's place and length more than by its characters, so that the verdict is the same for any random value.
 import type { ByteString } from '../../io/tar/entry.ts';
 
 const MIN_RANDOM_BYTES = 16;
@@ -23,7 +23,7 @@ const LOGIN_IN_URL = /\w:\/\/[^\s:/@]{0,64}:([^\s/@]{8,200})@/g;
 const PASSWORD_HASH = /:(\$\w{1,6}\$[\w./$=,+-]{20,})/g;
 const TOKEN = /[\w+/-]{8,}={0,2}/g;
 
-/** These look random too. */
+/** File formats whose bytes look random, but are not secrets. */
 const DENSE_FORMATS = [
   // gzip, zlib, xz, zstd, bzip2, lz4, zip, PNG and JPEG.
   /^(1f8b08|78(01|5e|9c|da)|fd377a|28b52ffd|425a68|04224d18|504b0304|89504e47|ffd8ff)/,

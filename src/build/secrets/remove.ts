@@ -16,7 +16,7 @@ const PUBLIC_SUFFIX = /\.(pub|public|crt|cert|cer|csr)$/;
 export interface SecretSearch {
   /** The packer format of the lock. */
   packer: number;
-  /** What the build started from. A file that it has a path for cannot be removed. */
+  /** The files that the build started from. A secret at one of these paths cannot be removed. */
   shipped: FileTree;
   /** The maintainer scripts, and the text of the steps. */
   scripts: Content[];
@@ -46,7 +46,10 @@ async function publicHalvesOf(keys: ByteString[], tree: FileTree, shipped: FileT
   return halves;
 }
 
-/** Removes them from the tree, or rejects. Format 1 cannot change, so it only reports. Returns the warnings. */
+/**
+ * Removes the secrets from the tree, or rejects. Images of packer format 1 must not change, so for those it only warns.
+ * Returns the warnings.
+ */
 export async function removeSecrets(tree: FileTree, search: SecretSearch, context: Context): Promise<string[]> {
   const { packer, shipped, scripts, isKept } = search;
   const inputs = [...shipped.values()].flatMap(({ origin, content }) => (origin !== GENERATED && content) || []);

@@ -160,7 +160,7 @@ const AssetSchema = v.pipe(
 export interface Asset extends v.InferOutput<typeof AssetSchema> {
   name: string;
   requirement: Requirement;
-  /** Of this table alone. */
+  /** The checksum of this asset's table alone. */
   checksum: string;
 }
 

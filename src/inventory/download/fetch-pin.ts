@@ -20,7 +20,7 @@ import { changedBytes, contentsChecksum, hasSameFiles } from './source-archive.t
 
 const templateOf = ({ asset, platform }: Pin) => asset.platform[platform] ?? '';
 
-/** Where a source archive is kept that has the locked files in other bytes. It will do only for extracting. */
+/** The cache path of a source archive that has the locked files, but another checksum. It is only for extracting. */
 function recompressedPath({ file, isSource }: Pin, context: Context): string | undefined {
   const checksum = isSource && file.extract && file.contents_checksum;
   return checksum ? inventoryCache(context, 'contents', checksum) : undefined;

@@ -1,4 +1,4 @@
-// What `sync` put where. It is the only reason for which a file is ever removed.
+// Records which files `sync` installed. A file is only ever removed if a receipt lists it.
 import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
@@ -14,7 +14,7 @@ const MAX_RECEIPTS_BYTES = 256 * 1024 * 1024;
 /** Archives hold thousands of these, and a stream for each costs many times more than reading it. */
 const SMALL_FILE_BYTES = 1024 * 1024;
 
-/** Equal for two files, or two links, that are as good as each other. */
+/** Equal for two files with the same content and executable bit, or for two links with the same target. */
 export type Fingerprint = string;
 
 export const linkFingerprint = (target: string) => `link:${target}`;

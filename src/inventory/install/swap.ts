@@ -70,7 +70,7 @@ class Planner {
     if (staged && !bringsFolder && found !== FOLDER) {
       if (found === wanted.get(path)) return [];
       if (found === SPECIAL) throw inTheWay(join(root, path), 'it is a pipe, a socket or a device');
-      // Without receipts, an asset's own link of an earlier version looks foreign too. So a link may follow a link.
+      // Without receipts, a link from an asset's earlier version looks foreign too. So a link may replace a link.
       if (isLink(found) && !isLink(wanted.get(path)) && !isOurs(path, found)) {
         throw inTheWay(join(root, path), 'it is a symbolic link');
       }

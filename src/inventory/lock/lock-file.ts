@@ -124,7 +124,7 @@ export async function readLock(inventory: Inventory): Promise<Lock | undefined> 
     return text === undefined ? undefined : parseLock(text, path);
   } catch (cause) {
     if (!(cause instanceof SandsealError) || cause.hint) throw cause;
-    // Locking over it would drop the checksums that a changed file is noticed by.
+    // Overwriting a damaged lock would lose the checksums that reveal a changed file.
     const hint = 'Restore it from version control, or delete it and run `sandseal inventory lock`.';
     throw invalid(cause.code, cause.message, { cause, hint });
   }

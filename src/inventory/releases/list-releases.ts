@@ -55,7 +55,7 @@ export async function releaseByTag(repo: string, tag: string, context: Context):
     const { page } = await getPage(url, ReleaseSchema, context);
     return page?.tag_name === tag ? page : undefined;
   } catch (error) {
-    // The list has the last word, and tells a missing repository from a missing tag.
+    // The caller falls back on the list of releases, which can tell a missing repository from a missing tag.
     if (hasCode(error, 'NOT_FOUND', 'BAD_RESPONSE')) return undefined;
     throw error;
   }

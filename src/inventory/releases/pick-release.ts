@@ -39,7 +39,8 @@ function candidates(asset: Asset, releases: Release[]): Candidate[] {
   const allowed = versioned
     .filter(({ parsed }) => requirement.allows(parsed))
     .filter(({ release, parsed }) => !isPrerelease(release) || asset.prerelease || requirement.asksFor(parsed));
-  // Beside real versions, a tag such as 20240105 would always be the highest. It counts if `version` asks for the like.
+  // A tag such as 20240105 would outrank every real version. So it counts only if the repository has no real versions,
+  // or if none matches and `version` is exact or looks like such a tag.
   const real = allowed.filter(({ parsed }) => !parsed.isCounter);
   const wantsCounter = real.length === 0 && (requirement.exact !== undefined || /^\D*\d{4}/.test(asset.version));
   const comparable = wantsCounter || versioned.every(({ parsed }) => parsed.isCounter) ? allowed : real;
@@ -73,13 +74,13 @@ function amongProducts(asset: Asset, all: Candidate[]): Candidate | undefined {
   });
 }
 
-/** The same for builds that follow one another, as `+fips1` and `+fips2` or `3.5` and `3.5a` do. */
+/** A key that is equal for successive builds of one kind, such as `+fips1` and `+fips2`, or `3.5` and `3.5a`. */
 function lineOf({ parsed: { stage, label, build } }: Candidate): string {
   const words = (text: string) => text.replace(/[\d._-]+/g, '');
   return `${stage === STAGE.variant ? words(label) : ''}+${words(build)}`;
 }
 
-/** Among the finished releases that have the same numbers as the highest one. */
+/** Chooses among the stable releases that have the same version numbers as the highest one. */
 function amongBuilds(asset: Asset, highest: Candidate, all: Candidate[]): Candidate {
   const twins = all.filter(
     ({ parsed }) =>
@@ -90,7 +91,7 @@ function amongBuilds(asset: Asset, highest: Candidate, all: Candidate[]): Candid
   const builds = twins.filter((twin) => hasWantedFile(asset, twin));
   const [first = highest] = builds;
   const plain = builds.find(({ parsed }) => parsed.suffix === '');
-  // What came out before the plain version led up to it: `1.0b` was a beta, while `3.5a` mends `3.5`.
+  // A build published before the plain version is a prerelease: `1.0b` was a beta, while `3.5a` patches `3.5`.
   const later = builds.filter(({ age, parsed }) => !plain || (age <= plain.age && parsed.stage !== STAGE.variant));
   const rival = later.find((build) => lineOf(build) !== lineOf(later[0] ?? first));
   if (!rival) return later[0] ?? first;

@@ -21,7 +21,7 @@ export interface Requirement {
   /** Whether it takes any higher version, as `*` and `>=1.2` do. */
   isOpenEnded: boolean;
   allows(version: TagVersion): boolean;
-  /** Whether it singles this version out, which asks for it even if it is a prerelease. */
+  /** Whether it names this version explicitly, which allows the version even if it is a prerelease. */
   asksFor(version: TagVersion): boolean;
 }
 
@@ -51,7 +51,7 @@ function comparisonWith(operator: string, version: TagVersion): Comparison {
   };
 }
 
-/** For npm's ranges, a revision such as `3.5a` is the version that it mends. */
+/** In npm's ranges, a revision such as `3.5a` counts as the version that it patches, here 3.5.0. */
 function inSemver({ numbers: [major, minor = 0, patch = 0], label, stage }: TagVersion): string {
   return `${major}.${minor}.${patch}${label && stage < STAGE.plain ? `-${label.replaceAll('_', '-')}` : ''}`;
 }

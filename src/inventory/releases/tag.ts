@@ -13,7 +13,7 @@ const TAG = new RegExp(
 );
 const UNSTABLE =
   /(^|[^a-z])(alpha|beta|rc|pre|prerelease|preview|dev|nightly|canary|snapshot|next|ea|test|unstable|experimental|[abm](?=\d+$))([^a-z]|$)/i;
-/** Numbers, a patch letter as in `3.5a` or `1.0.2zf`, or a word for a second go at the same version. */
+/** Numbers, a patch letter as in `3.5a` or `1.0.2zf`, or a word for a re-release, such as `hotfix`. */
 const REVISION =
   /^(z?[a-z]$|(p|pl|r|u|sp|rev|post|patch|patched|(hot|bug)?fix|hf|update|build|rebuild|respin)?[\d._-]*$)/;
 

@@ -48,8 +48,8 @@ async function* oneStream(reader: ByteReader): AsyncGenerator<Uint8Array> {
 }
 
 /**
- * The library stops at the end of the first stream, so it is handed each of a joined file in turn. It decodes one at a
- * time in each thread: a second waits until the first has ended.
+ * The library stops at the end of the first xz stream, so concatenated streams are passed to it one by one. It decodes
+ * only one stream at a time in each thread: a second waits until the first has ended.
  */
 export async function* decodeXz(input: Bytes): AsyncGenerator<Uint8Array> {
   const { default: xz } = await import('xz-decompress');

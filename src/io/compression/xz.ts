@@ -12,7 +12,7 @@ import { unsupportedCompression } from './failures.ts';
 import { decodeWithProgram } from './host-decoder.ts';
 import { decodeXz } from './xz-wasm.ts';
 
-/** Less than this is decoded sooner than a program starts. */
+/** Smaller input is decoded in this thread, which takes less time than starting a program. */
 export const SMALL_XZ_BYTES = 48 * 1024;
 const MAX_SMALL_OUTPUT_BYTES = 4 * 1024 * 1024;
 
@@ -40,7 +40,7 @@ const lacksFeature = (error: unknown) => /error code [2346]$/.test(messageOf(err
 async function* decodeEitherWay(reader: ByteReader, context: Context): AsyncGenerator<Uint8Array> {
   const start = await reader.peek(SMALL_XZ_BYTES);
   if (start.length < SMALL_XZ_BYTES) {
-    // All at once, so that no reader of another stream waits for this one's.
+    // Decoded whole, since the decoder handles one stream at a time and a slow reader would block the other streams.
     const output = await collect(decodeXz([start]), MAX_SMALL_OUTPUT_BYTES, 'xz data').catch((error) => {
       if (!hasCode(error, 'TOO_LARGE') && !lacksFeature(error)) throw error;
     });

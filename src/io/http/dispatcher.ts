@@ -11,7 +11,7 @@ const dispatchers = new Map<string, Promise<Dispatcher>>();
 
 async function readAuthorities(file: string): Promise<string> {
   const pem = await readTextFile(file, MAX_CA_FILE_BYTES);
-  // Node passes over a spoilt certificate in silence. A bundle that has others must keep working.
+  // Node silently ignores a damaged certificate. We refuse it only if it is alone, so that a bundle keeps working.
   const pasted = pastedInArmour(pem, { code: 'BAD_CA_FILE', source: file });
   if (pasted && pem.split('BEGIN').length <= 2) throw pasted;
   if (!pem.includes('-----BEGIN CERTIFICATE-----')) throw invalid('BAD_CA_FILE', `${file} holds no PEM certificate`);

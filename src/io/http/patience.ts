@@ -40,7 +40,7 @@ export class RetryAfter {
   }
 }
 
-/** Repeats work of several requests while it fails in a way that `mayPass`. */
+/** Retries `work`, which may make several requests, as long as `mayPass` says that its error is transient. */
 export async function persist<T>(
   mayPass: (error: unknown) => boolean,
   context: Context,

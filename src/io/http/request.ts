@@ -20,7 +20,7 @@ export interface HttpRequest {
   body?: Uint8Array | string | (() => Bytes);
   /** Default: `SANDSEAL_RETRIES`. Pass 0 for a request that is not safe to repeat. */
   retries?: number;
-  /** Whether an answer that looks like a passing failure is not one, such as a rate limit that lasts an hour. */
+  /** Return true to stop retrying an answer that only looks transient, such as a rate limit that lasts an hour. */
   isFinal?: (response: HttpResponse) => boolean;
 }
 
@@ -65,7 +65,7 @@ async function exchange(
     })
     .catch(fail);
   debug(context, `${method} ${displayUrl(url)} ${answer.statusCode}`);
-  // The reader meets the failure; until there is one, it must not count as unhandled.
+  // Whoever reads the body gets this error. Until then, it must not count as unhandled.
   answer.body.on('error', () => {});
   async function* chunks() {
     try {
@@ -104,7 +104,7 @@ async function followRedirects(first: URL, request: HttpRequest, context: Contex
   throw unavailable('BAD_REDIRECT', `${displayUrl(first)} redirects more than ${MAX_REDIRECTS} times`);
 }
 
-/** Follows redirects and outlasts passing failures. Any final status is returned; see `statusError`. */
+/** Follows redirects and retries transient failures. Any final status is returned; see `statusError`. */
 export async function request(wanted: HttpRequest, context: Context): Promise<HttpResponse> {
   const url = URL.parse(String(wanted.url));
   if (url?.protocol !== 'http:' && url?.protocol !== 'https:') {
@@ -126,7 +126,7 @@ export async function request(wanted: HttpRequest, context: Context): Promise<Ht
       response.discard();
     } catch (error) {
       if (!hasCode(error, 'NETWORK') || attempt >= retries) throw error;
-      // Nobody listening, or no such name, rarely mends within seconds.
+      // A refused connection or a failed DNS lookup rarely recovers within seconds, so it gets only one retry.
       if (attempt > 0 && hasCode((error as Error).cause, 'ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN')) throw error;
     }
     await backOff(attempt, context, wait);

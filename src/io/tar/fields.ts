@@ -1,4 +1,4 @@
-// The fields of a header block, and what to say of a block that is no header.
+// Reads the fields of a tar header block, and makes the errors for a block that is not a header.
 import { invalid } from '../errors.ts';
 import { type ByteString, headerChecksum } from './entry.ts';
 
@@ -17,13 +17,13 @@ const OTHER_FORMATS = {
 export const badTar = (source: string, problem: string) =>
   invalid('BAD_TAR', `${source} is not a valid tar: ${problem}`);
 
-/** For a tar that may well be sound. */
+/** For a tar that may be valid, but uses a feature that we lack. */
 export const unsupportedTar = (source: string, feature: string) =>
   invalid('UNSUPPORTED_TAR', `${source} ${feature}, which sandseal does not read`, {
     hint: 'Unpack it, and pack it again as a plain tar, or with gzip, zstd, xz or bzip2.',
   });
 
-/** Names the format of a file that starts with these bytes, if it is known and is no tar. */
+/** Throws an error that names the format, if these first bytes belong to a known format other than tar. */
 export function refuseOtherFormat(start: Uint8Array, source: string): void {
   const block = Buffer.from(start.subarray(0, 512));
   if (block.length === 512 && hasGoodChecksum(block)) return;

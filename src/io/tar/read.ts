@@ -5,7 +5,7 @@ import { refuseOtherFormat } from './fields.ts';
 import { type ParsedTarHeader, readTarHeader } from './header.ts';
 import { fillHoles } from './sparse.ts';
 
-/** Holes cost nothing to store, but take time to read. */
+/** The holes of sparse files take no space in a tar, but take time to read. */
 const MAX_HOLE_BYTES = 16e9;
 
 export interface TarEntry {

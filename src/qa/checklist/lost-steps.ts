@@ -28,7 +28,7 @@ function isClosedInTime(block: string): boolean {
   return fences.length === 1 && /^[\s`~]+$/.test(fences[0] ?? '');
 }
 
-/** The parts of the text in which a box is accounted for. */
+/** The parts of the text where a checkbox is expected: real steps, closed code blocks and HTML comments. */
 function* accountedFor(tokens: Token[]): Generator<string> {
   for (const token of tokens as MarkedToken[]) {
     if (token.type === 'blockquote') yield* accountedFor(token.tokens);
@@ -53,7 +53,7 @@ export function pastedAt(lines: string[], row: number, column: number, source: s
 function lostStep(lines: string[], row: number, source: string): SandsealError {
   const line = lines[row] ?? '';
   const column = line.search(/[\u2028\u2029]/.test(line) ? /[\u2028\u2029]/ : PASTED);
-  // One in the title is not the cause.
+  // A pasted character in the step's title is not the cause.
   const isInTitle = /[\]☐].*\p{L}/u.test(line.slice(0, column)) && !/[\u2028\u2029]/.test(line);
   if (column >= 0 && !isInTitle) return pastedAt(lines, row, column, source);
   return invalid(CODE, `${source}: line ${row + 1} looks like a step, but Markdown does not read it as one`, {

@@ -23,7 +23,7 @@ export async function progressPath(checklist: string, context: Context): Promise
   return join(homeDir(context), 'qa', `${sha256Hex(run).slice(0, 32)}.json`);
 }
 
-/** A pass counts only for the same words and commands, with the same `inputs`. Twins are told apart by their turn. */
+/** A pass counts only for the same text, commands and `inputs`. Identical steps are numbered in order. */
 export function stepKeys(steps: Step[], inputs: unknown): string[] {
   const counts = new Map<string, number>();
   return steps.map((step) => {

@@ -18,7 +18,7 @@ export interface QaOptions extends Pick<CommandSettings, 'base' | 'package' | 'n
   checklist?: string;
   /** Default: `qa-report.md`. A file is written after every step, and a pipe or a device once, at the end. */
   report?: string;
-  /** For the commands. With other values, nothing counts as passed. */
+  /** Variables for the commands. If they change, steps that passed in earlier runs must pass again. */
   variables?: Record<string, string>;
   /** Forget what passed in earlier runs. */
   restart?: boolean;

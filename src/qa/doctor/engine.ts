@@ -53,8 +53,8 @@ export async function checkEngine(context: Context): Promise<EngineState> {
 }
 
 /**
- * Starts a container on an empty folder, so that no image is needed and nothing is pulled. A runtime that gets as far as
- * missing the program has set up everything else. Returns what went wrong before that.
+ * Starts a container on an empty folder, so that no image is needed and nothing is pulled. If the only error is that
+ * the program is missing, the runtime works. Returns any other error.
  */
 function tryContainer(flags: string[], context: Context): Promise<string | undefined> {
   return withScratchDir(tmpdir(), async (root) => {

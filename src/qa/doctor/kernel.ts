@@ -9,7 +9,7 @@ import { failed, ok, skipped, type Verdict, warning } from './finding.ts';
 const IDS_NEEDED = 65535;
 const ELF_MACHINES = { arm64: 'b700', amd64: '3e00' };
 
-/** Whose machine it is. `root` is where /proc and /etc are. */
+/** The machine and the user to check. `root` is the folder that holds /proc and /etc. */
 export interface Host {
   root: string;
   uid: number;

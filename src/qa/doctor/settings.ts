@@ -34,7 +34,7 @@ export async function checkToken(context: Context): Promise<Verdict> {
   );
 }
 
-/** Whether GitHub would take it is not asked. */
+/** Checks only that the token is set and well-formed. It does not ask GitHub whether the token is valid. */
 export function checkGitHubToken(context: Context): Verdict {
   const { host } = apiUrl('', context);
   if (tokenOf(context)) return ok(`GITHUB_TOKEN is set, and goes only to ${host}`);
@@ -64,7 +64,7 @@ async function reach(proxy: URL, context: Context): Promise<Verdict> {
 }
 
 export async function checkProxy(context: Context): Promise<Verdict[]> {
-  // These URLs are only asked about, to learn which proxy each scheme would take.
+  // These URLs are never fetched. They only show which proxy each scheme would use.
   const proxies = ['https', 'http'].flatMap(
     (scheme) => proxyFor(new URL(`${scheme}://registry.invalid`), context) ?? [],
   );

@@ -35,7 +35,7 @@ function buildArguments(plan: Plan, noCache: boolean | undefined, folder: string
     '--force-rm',
     // The host's network, so that a mirror or proxy on its loopback serves too.
     `--network=${context.offline ? 'none' : 'host'}`,
-    // podman passes these on by itself. By name alone, so that no password is on a command line.
+    // podman passes these on by itself. Docker gets only their names, so that no password is on a command line.
     ...PROXY_VARIABLES.filter((name) => plan.engine === 'docker' && env[name]).map((name) => `--build-arg=${name}`),
     ...(noCache ? ['--no-cache'] : []),
     `--tag=${plan.image}`,

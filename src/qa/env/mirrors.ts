@@ -13,9 +13,9 @@ const MAX_CA_FILE_BYTES = 4 * 1024 * 1024;
 export interface Mirrors {
   main: string;
   security: string;
-  /** For an https mirror: a base without ca-certificates could not reach it to get them. */
+  /** CA certificates for an https mirror. A base without ca-certificates could not reach the mirror to install them. */
   authorities?: string;
-  /** APT's own, for a host that has none in its environment. It may hold a password, so it enters no image. */
+  /** The proxy from APT's settings, if the environment sets none. It may hold a password, so it enters no image. */
   proxy?: string;
 }
 

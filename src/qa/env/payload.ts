@@ -39,7 +39,7 @@ async function readManifest(folder: string) {
   return validate(Manifest, parseJson(await readTextFile(path, MAX_MANIFEST_BYTES), path), path);
 }
 
-/** As Node finds it. */
+/** Finds a dependency as Node does, in the nearest `node_modules` that has it. */
 async function findDependency(name: string, from: string): Promise<string | undefined> {
   const folder = join(from, 'node_modules', name);
   if (await statIfExists(folder)) return realpath(folder);

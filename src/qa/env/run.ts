@@ -35,7 +35,7 @@ export interface RunEnvironmentResult extends BuildEnvironmentResult {
   status: number;
 }
 
-/** What podman needs inside a container: to mount, a whole /proc and two devices; as root, cgroups to write too. */
+/** Nested podman needs the right to mount, an unmasked /proc and two devices. As root it also writes to cgroups. */
 function nestingFlags({ engine }: Plan, asRoot: boolean): string[] {
   if (asRoot) return ['--privileged'];
   const devices = ['/dev/fuse', '/dev/net/tun'].filter((path) => process.platform !== 'linux' || existsSync(path));

@@ -18,7 +18,7 @@ const DIGITS_OR_CHARACTER = /\p{Nd}+|./gsu;
 const hex = (code: number) => code.toString(16).padStart(4, '0');
 const utf16 = (text: string) => Buffer.from(text, 'utf16le').swap16().toString('hex');
 
-/** A page holds letters from left to right, and readers turn them back. Numbers run left to right in any script. */
+/** A PDF stores right-to-left text in visual order, and readers reverse it. Numbers run left to right in any script. */
 function inVisualOrder(text: string): string {
   return RIGHT_TO_LEFT.test(text) ? (text.match(DIGITS_OR_CHARACTER) ?? []).reverse().join('') : text;
 }
@@ -72,7 +72,7 @@ export class TextLayer {
     yield pdf.stream(unicodeMap, this.#unicodeMap());
   }
 
-  /** Characters are numbered as they appear. No language has more than there are numbers. */
+  /** Characters get 16-bit codes in the order that they appear. No language has more characters than that allows. */
   #codeOf(character: string): string {
     if (!this.#codes.has(character) && this.#codes.size < MAX_CODE)
       this.#codes.set(character, hex(this.#codes.size + 1));
