@@ -92,7 +92,10 @@ async function audit(options: AuditOptions, context: Context): Promise<AuditResu
   };
 }
 
-/** Resolves whether or not fixes are waiting. It rejects when it cannot find out, or the release is past its end of life. */
+/**
+ * Resolves whether or not fixes are waiting. It rejects when it cannot find out, or the release is past its end of
+ * life.
+ */
 export async function auditImage(options: AuditOptions, context: Context = {}): Promise<AuditResult> {
   try {
     return await audit(options, context);

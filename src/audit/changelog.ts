@@ -29,7 +29,9 @@ export interface ChangelogNews {
   fixes: ChangelogFix[];
   /** False where old entries were trimmed, so that the changelog does not reach back to the installed version. */
   isComplete: boolean;
-  /** It has no entry for the installed version, which may thus have had fixes of its own that are listed as new here. */
+  /**
+   * It has no entry for the installed version, which may thus have had fixes of its own that are listed as new here.
+   */
   isOtherBranch: boolean;
 }
 

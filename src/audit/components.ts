@@ -1,4 +1,5 @@
-// From an image's packages to the source packages whose code it holds, each with what today's indexes offer in its place.
+// From an image's packages to the source packages whose code it holds, each with what today's indexes offer in its
+// place.
 import { isDebianArchive, SECURITY } from '../debian/apt-sources.ts';
 import type { Catalog } from '../debian/catalog.ts';
 import { parseParagraph } from '../debian/control.ts';

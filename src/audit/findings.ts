@@ -68,7 +68,9 @@ export function byFeed(components: Component[], feed: Feed, release: string, off
   return { basis, findings, updates: [], notes, gaps: [] };
 }
 
-/** Where the installed changelog cannot be had, some ids are reported though they are fixed. That errs on the safe side. */
+/**
+ * Where the installed changelog cannot be had, some ids are reported though they are fixed. That errs on the safe side.
+ */
 async function idsFixedAlready(component: Component, context: Context): Promise<Set<string>> {
   const { builds, request } = component.installedBuilds();
   try {

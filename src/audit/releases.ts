@@ -2,7 +2,9 @@
 import type { SignedSuite } from '../debian/release-at.ts';
 import { unavailable } from '../io/errors.ts';
 
-/** With the last day of long-term support, as in Debian's distro-info-data. A later release works without being listed. */
+/**
+ * With the last day of long-term support, as in Debian's distro-info-data. A later release works without being listed.
+ */
 const RELEASES = [
   { number: '7', codename: 'wheezy', end: '2018-05-31' },
   { number: '8', codename: 'jessie', end: '2020-06-30' },

@@ -76,7 +76,9 @@ async function removeOlder(folder: string, ageMs: number, fresh: string): Promis
   }
 }
 
-/** With `noCache`, the cache starts empty and is gone afterwards. Downloads are cached elsewhere, by their checksums. */
+/**
+ * With `noCache`, the cache starts empty and is gone afterwards. Downloads are cached elsewhere, by their checksums.
+ */
 export async function withBuildCache<T>(
   { noCache }: { noCache?: boolean | undefined },
   context: Context,

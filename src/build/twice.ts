@@ -1,4 +1,5 @@
-// `build --twice`: builds as usual, builds again from nothing but the downloads, and writes the image only if both agree.
+// `build --twice`: builds as usual, builds again from nothing but the downloads, and writes the image only if both
+// agree.
 import { join } from 'node:path';
 import { type Context, cacheDir, type ProgressEvent, step } from '../io/context.ts';
 import { refused } from '../io/errors.ts';

@@ -123,7 +123,9 @@ async function fromDeb(
   return { name: locked.name, size: locked.size, field: control.field, unpack: once(unpack) };
 }
 
-/** `fetch` gives the checked .deb files of the packages that the cache lacks. The result is in the order of `locked`. */
+/**
+ * `fetch` gives the checked .deb files of the packages that the cache lacks. The result is in the order of `locked`.
+ */
 export async function openPackages(
   locked: LockedPackage[],
   fetch: (missing: LockedPackage[]) => Promise<string[]>,

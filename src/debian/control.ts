@@ -1,4 +1,5 @@
-// Debian's control format (deb822): paragraphs of `Name: value` fields, where a line that starts with a space continues.
+// Debian's control format (deb822): paragraphs of `Name: value` fields, where a line that starts with a space
+// continues.
 import { invalid } from '../io/errors.ts';
 
 const FIELD = /^([!-9;-~]+):/;

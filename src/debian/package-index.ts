@@ -1,4 +1,5 @@
-// One Packages file. Debian's has some 70,000 paragraphs and an image needs a few hundred, so only names are read at first.
+// One Packages file. Debian's has some 70,000 paragraphs and an image needs a few hundred, so only names are read at
+// first.
 import { posix } from 'node:path';
 import { invalid } from '../io/errors.ts';
 import { type Paragraph, parseParagraph } from './control.ts';

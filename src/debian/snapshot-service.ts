@@ -1,4 +1,5 @@
-// Debian's snapshot service. It imports each archive a few times a day, and for any moment serves the last import up to then.
+// Debian's snapshot service. It imports each archive a few times a day, and for any moment serves the last import up to
+// then.
 import { type Context, debug, envOf } from '../io/context.ts';
 import { hasCode, messageOf, unavailable } from '../io/errors.ts';
 import { isRecord, parseJson } from '../io/json.ts';
@@ -53,7 +54,9 @@ export class SnapshotService {
     return new Source('snapshot', base, this.#context);
   }
 
-  /** The times of the imports from shortly before the date on, the oldest first. Undefined if the service keeps no list. */
+  /**
+   * The times of the imports from shortly before the date on, the oldest first. Undefined if the service keeps no list.
+   */
   imports(patience: Patience): Promise<string[] | undefined> {
     return this.#lists[patience]();
   }

@@ -1,5 +1,6 @@
-// Picks packages as APT does: the requests first, then each one's dependencies, depth first, taking the first alternative
-// that works. At a dead end it goes back to the latest choice that had a part in it, so it finds a set whenever one exists.
+// Picks packages as APT does: the requests first, then each one's dependencies, depth first, taking the first
+// alternative that works. At a dead end it goes back to the latest choice that had a part in it, so it finds a set
+// whenever one exists.
 import { invalid } from '../io/errors.ts';
 import { satisfies } from './catalog.ts';
 import type { BinaryPackage } from './package-index.ts';

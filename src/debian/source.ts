@@ -1,4 +1,5 @@
-// One place where the files of an archive can be had. None is trusted: each byte is checked against a signature or a hash.
+// One place where the files of an archive can be had. None is trusted: each byte is checked against a signature or a
+// hash.
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { type Context, envOf } from '../io/context.ts';
 import { hasCode, invalid, refused, SandsealError, unavailable } from '../io/errors.ts';

@@ -62,7 +62,10 @@ function tolerancesOf(options: DiffOptions): Required<Tolerances> {
 
 const ANY_DEPTH = () => true;
 
-/** As in .gitignore: `*` stays within a name, `**` spans folders, a bare name matches anywhere, a folder hides all in it. */
+/**
+ * As in .gitignore: `*` stays within a name, `**` spans folders, a bare name matches anywhere, a folder hides all in
+ * it.
+ */
 function globTest(glob: string): (names: ByteString[]) => boolean {
   const names = toByteString(glob)
     .split('/')

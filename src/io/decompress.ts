@@ -7,7 +7,9 @@ import type { Context } from './context.ts';
 import { about, SandsealError } from './errors.ts';
 import type { Bytes } from './streams.ts';
 
-/** As hex. zstd may start with a skippable frame. bzip2's is long, since a plain tar may start with the letters "BZh". */
+/**
+ * As hex. zstd may start with a skippable frame. bzip2's is long, since a plain tar may start with the letters "BZh".
+ */
 const MAGIC = {
   gzip: /^1f8b/,
   zstd: /^(28b52ffd|5.2a4d18)/,

@@ -81,7 +81,9 @@ export function optionsOf<Options>(shape: Shape<Options>, advice: Record<string,
 /** An option whose value is an object of further options. */
 export const nested = <Options>(shape: Shape<Options>): Schema<Options | undefined> => v.optional(optionsOf(shape));
 
-/** Returns a plain copy, so that what was checked is what gets used. Values stay out of the error: they may be secret. */
+/**
+ * Returns a plain copy, so that what was checked is what gets used. Values stay out of the error: they may be secret.
+ */
 export function checkOptions<Options>(schema: Schema<Options>, given: unknown, caller: string, label = 'options') {
   const result = v.safeParse(schema, given === undefined ? {} : given, { abortPipeEarly: true });
   if (result.success) return result.output;

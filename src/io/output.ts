@@ -50,7 +50,9 @@ export interface Output {
 const badOutput = (name: string, problem: string, hint = 'Name a file.') =>
   invalid('BAD_PATH', `the output "${name}" ${problem}`, { hint });
 
-/** The rule of Linux's `protected_symlinks`: in a folder such as /tmp, another user's link or pipe is not to be used. */
+/**
+ * The rule of Linux's `protected_symlinks`: in a folder such as /tmp, another user's link or pipe is not to be used.
+ */
 function refuseIfPlanted(path: string, { uid }: Stats, name: string): void {
   const folder = statSync(dirname(path));
   const isShared = (folder.mode & STICKY_AND_WORLD_WRITABLE) === STICKY_AND_WORLD_WRITABLE;

@@ -54,7 +54,9 @@ function markFrom(marked: string, offset: number): number | undefined {
   return undefined;
 }
 
-/** Whether a file or a folder really has these characters. What lies below it, as in `oci:Bob’s/new:1`, need not exist. */
+/**
+ * Whether a file or a folder really has these characters. What lies below it, as in `oci:Bob’s/new:1`, need not exist.
+ */
 function isRealName(value: string, folder: string): boolean {
   const parts = value.replace(/^[a-z-]{2,}:/, '').split('/');
   const name = parts.slice(0, parts.findLastIndex((part) => PASTED.test(part)) + 1).join('/');

@@ -62,7 +62,9 @@ export function timedOut(work: string, seconds: number, flag: string): SandsealE
   });
 }
 
-/** A program's output, which fails rather than ends if the status is not zero. So a failure never reads as short output. */
+/**
+ * A program's output, which fails rather than ends if the status is not zero. So a failure never reads as short output.
+ */
 export async function* outputOf(
   program: ContainerProcess,
   failure: (exit: ProcessExit) => SandsealError,

@@ -53,7 +53,9 @@ async function toNamedFile(files: string[], output: string, originals: Set<strin
   return files.map((file) => ({ file, output }));
 }
 
-/** Whether a file that is no part of this run lies beside `file` with the same stem, and so has the same default result. */
+/**
+ * Whether a file that is no part of this run lies beside `file` with the same stem, and so has the same default result.
+ */
 async function hasNamesake(file: string, inThisRun: Set<string>): Promise<boolean> {
   const { dir, name } = parse(spellingOf(file));
   const entries = await readdir(dirname(file), { withFileTypes: true }).catch(() => []);

@@ -29,7 +29,9 @@ export interface ScrubOptions extends ImageOptions {
   file: string;
   /** A `.pdf` file or a folder. Default: `NAME-scrubbed.pdf` beside the original. */
   output?: string;
-  /** Used in place of both files. `file` then only names the document in messages, and the result's `output` is empty. */
+  /**
+   * Used in place of both files. `file` then only names the document in messages, and the result's `output` is empty.
+   */
   streams?: ScrubStreams;
   /** Seconds. Default: 300. */
   timeout?: number;

@@ -58,7 +58,9 @@ export async function withPinnedHostName<T>(
   }
 }
 
-/** A remote podman and Docker's classic builder cannot be given a name, so copies of their /etc are mended afterwards. */
+/**
+ * A remote podman and Docker's classic builder cannot be given a name, so copies of their /etc are mended afterwards.
+ */
 export async function pinCopiedHostFiles(tree: FileTree): Promise<void> {
   for (const [path, node] of tree) {
     if (!/(^|\/)hostname$/.test(path) || node.origin !== GENERATED || (node.content?.size ?? Infinity) > 13) continue;

@@ -16,8 +16,9 @@ const textOf = (path: string) => readFile(path, 'latin1').catch(() => '');
 const namesIn = (folder: string) => readdir(folder).catch(() => []);
 
 /**
- * On a signal, podman exits at once and leaves its RUN step running. Its helper for that step ends the step on a signal,
- * and podman then cleans up as after any failure. Returns whether a step was running below the process `podman`.
+ * On a signal, podman exits at once and leaves its RUN step running. Its helper for that step ends the step on a
+ * signal, and podman then cleans up as after any failure. Returns whether a step was running below the process
+ * `podman`.
  */
 export async function endRunningStep(podman: number): Promise<boolean> {
   const pids = (await namesIn('/proc')).filter((name) => /^\d+$/.test(name)).map(Number);

@@ -122,7 +122,9 @@ export function render(recipe: Recipe, date: string): string {
   });
 }
 
-/** The Containerfile to keep beside its template. It has the date of the values, so a nightly's lock does not change it. */
+/**
+ * The Containerfile to keep beside its template. It has the date of the values, so a nightly's lock does not change it.
+ */
 export const renderToKeep = (recipe: Recipe, date: string) =>
   render({ ...recipe, isDatedByLock: false }, recipe.dateInValues ?? date);
 

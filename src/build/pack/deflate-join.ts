@@ -1,6 +1,6 @@
-// libdeflate makes only whole streams. To join them into one (RFC 1951), the last block of each must stop saying that it
-// is the last, and that block can be found only by stepping over all before it. A gzip member for each would need none of
-// this, but some readers, such as Python's streaming tarfile, stop after the first member.
+// libdeflate makes only whole streams. To join them into one (RFC 1951), the last block of each must stop saying that
+// it is the last, and that block can be found only by stepping over all before it. A gzip member for each would need
+// none of this, but some readers, such as Python's streaming tarfile, stop after the first member.
 
 const [STORED, FIXED] = [0, 1];
 const CODE_LENGTH_ORDER = [16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15];

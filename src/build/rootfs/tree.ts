@@ -41,7 +41,9 @@ function portableCapability(value: ByteString): ByteString {
   return value.length === 24 && value[3] === '\x03' ? `${value.slice(0, 3)}\x02${value.slice(4, 20)}` : value;
 }
 
-/** Of extended attributes only capabilities are kept: engines disagree on the others, and SELinux labels are the host's. */
+/**
+ * Of extended attributes only capabilities are kept: engines disagree on the others, and SELinux labels are the host's.
+ */
 export function nodeOf(header: TarHeader, content: Content | undefined, origin: string): FileNode {
   const { type, uid, gid } = header;
   const mode = type === 'symlink' ? 0o777 : header.mode & 0o7777;

@@ -13,7 +13,9 @@ import { linkedPath, memberPath, unsafeMember } from './member-path.ts';
 
 const MOST_MEMBERS_SHOWN = 20;
 
-/** What a path holds: the bytes of the member at `index`, or a symbolic link. A hard link shares it with its original. */
+/**
+ * What a path holds: the bytes of the member at `index`, or a symbolic link. A hard link shares it with its original.
+ */
 interface Content {
   index: number;
   symlinkTarget?: string;

@@ -112,7 +112,9 @@ function isOfOtherScheme(newer: TagVersion | undefined, chosen: TagVersion): boo
   return (isDated(chosen) && !isDated(newer)) || (isDecimal && newer.numbers[0] === chosen.numbers[0]);
 }
 
-/** A range with no upper end asks for the newest, so a later release that cannot be compared must not be passed over. */
+/**
+ * A range with no upper end asks for the newest, so a later release that cannot be compared must not be passed over.
+ */
 function refuseIfOvertaken(asset: Asset, chosen: Candidate, releases: Release[]): void {
   if (!asset.requirement.isOpenEnded) return;
   const newer = releases.slice(0, chosen.age).find((release) => {

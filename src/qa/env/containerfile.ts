@@ -19,7 +19,9 @@ const PACKAGES = {
   },
 };
 
-/** There is no systemd inside, and no right to raise limits or to set kernel parameters. runc takes any cgroup layout. */
+/**
+ * There is no systemd inside, and no right to raise limits or to set kernel parameters. runc takes any cgroup layout.
+ */
 const CONTAINERS_CONF = [
   '[containers]',
   'default_sysctls = []',

@@ -31,7 +31,9 @@ async function authorities(context: Context): Promise<string> {
   return `${[...new Set([...rootCertificates, ...own])].join('\n')}\n`;
 }
 
-/** `--mirror`; for Debian, else `SANDSEAL_MIRROR` or the host's own. Undefined leaves the base's sources as they are. */
+/**
+ * `--mirror`; for Debian, else `SANDSEAL_MIRROR` or the host's own. Undefined leaves the base's sources as they are.
+ */
 export async function findMirrors(
   distro: Distro,
   given: string[] | undefined,
