@@ -1,4 +1,4 @@
-// Evidence that decides nothing here, but that the receiver of an archive may ask for.
+// Collects signatures and attestations that this client does not need, but that the receiver of an archive may require.
 import { type Context, warn } from '../io/context.ts';
 import type { SandsealError } from '../io/errors.ts';
 import { describeBlob, isImage } from '../oci/manifest.ts';

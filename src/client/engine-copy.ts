@@ -73,7 +73,7 @@ async function readLoaded(folder: string): Promise<LoadedImage[]> {
   return (await readNote(loadedFile(folder), { images: v.array(LoadedImage) }))?.images ?? [];
 }
 
-/** podman finds a layer that it holds wherever it lies; Docker only on top of the same layers. */
+/** The layers that need no loading. podman reuses a layer at any position, Docker only above the same lower layers. */
 async function heldLayers({ engine, image }: EngineCopy, previous: PlatformImage | undefined, context: Context) {
   if (!previous || !(await findEngineCopy(engine, previous, context))) return [];
   const [old, wanted] = [previous.manifest.body.layers, image.manifest.body.layers];
@@ -94,7 +94,7 @@ export async function requireEngineSpace(engine: EngineKind, bytes: number, cont
   if (engine === 'podman') await requireDiskSpace(env.TMPDIR || '/var/tmp', 2 * bytes);
 }
 
-/** What a failed load leaves would pass for the image, and may fill the disk that the old release needs to start. */
+/** Removes what a failed load left. It would pass for the image, and may fill the disk that the old release needs. */
 async function discard({ engine, name, image }: EngineCopy, context: Context): Promise<void> {
   if (await findEngineCopy(engine, image, context)) await removeTag(engine, ourTag(name, image), context);
 }

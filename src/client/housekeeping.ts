@@ -22,7 +22,7 @@ export interface ImageStatus extends ReleaseSummary {
   /** The engine that it was installed into. */
   engine: EngineChoice;
   installedAt: string;
-  /** The highest order seen. Nothing older is taken. */
+  /** The highest sequence number, or log index, that was ever installed. Older releases are refused. */
   mark: Order;
   /** False when only signatures are stored. */
   hasLayers: boolean;
@@ -44,7 +44,7 @@ export interface PruneResult {
   removedImages: string[];
 }
 
-/** The folders that exist of the images that are meant, and the names that are known for them. */
+/** The existing folders of the images that the options select, and the names that were asked for or configured. */
 async function choose(options: HomeOptions, outer: Context) {
   const context = await withConfiguredHome(options, outer);
   const folders = await imageFolders(context);

@@ -20,11 +20,11 @@ import { describeInstalled, type InstallResult } from './results.ts';
 import { flushFolder, writeState } from './state.ts';
 import type { Target } from './target.ts';
 
-/** Asking an engine where its disk is takes longer than loading this much. */
+/** Up to this size the engine's free space is not checked, because asking takes longer than loading the image. */
 const SMALL_LOAD_BYTES = 32e6;
 
 export interface InstallOptions extends PlanOptions {
-  /** A last say before anything is written, knowing which blobs will be read from the source. */
+  /** Called before any blob is fetched or stored, with the blobs to be fetched whole. Throw to cancel. */
   inspect?(missing: Descriptor[]): Promise<void>;
   /** Keep the good blobs even if another is refused, because fetching them again is costly. */
   keepDownloads?: boolean;
@@ -69,7 +69,7 @@ async function commit({ before, after, store }: Plan, { folder, context }: Targe
   await store.saveStamps(after.blobs);
 }
 
-/** The release is installed by now, so trouble here is no failure. */
+/** Removes the old release. The new one is installed by now, so a failure here is only a warning. */
 async function tidyUp({ candidate, engine }: Plan, { name, folder, context }: Target): Promise<void> {
   try {
     await setPending(folder, [], context);

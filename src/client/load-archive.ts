@@ -54,7 +54,7 @@ async function requireBlobs({ store, contents }: ReleaseArchive, all: Descriptor
   }
 }
 
-/** An archive has no whole layer to fall back on. */
+/** The archive's deltas. A failed one is an error, because the archive has no whole layer to fall back on. */
 function deltasOf({ store, contents }: ReleaseArchive): DeltaSource {
   return {
     offers: async () => offersIn(contents?.deltas ?? []),

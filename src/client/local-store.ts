@@ -20,7 +20,7 @@ const COARSE_CLOCK_TICK_MS = 2000;
 
 export const storeFolder = (context: Context) => join(homeDir(context), 'store');
 
-/** A program can set a file's mtime back, but not its ctime. */
+/** A stamp shows whether a file has changed. It includes the ctime, which unlike the mtime cannot be set back. */
 const stampOf = (stats: BigIntStats) => [stats.ino, stats.size, stats.mtimeNs, stats.ctimeNs].join(':');
 
 /** Until this time, a further write could leave the file's times as they are. */
@@ -89,7 +89,7 @@ export class LocalStore extends FolderStore {
     return blobs.filter((_blob, position) => !present[position]);
   }
 
-  /** Remembers what was hashed, of these blobs. A home folder that cannot be written only makes checks slower. */
+  /** Saves the stamps of these blobs. If the home folder cannot be written, later checks are only slower. */
   async saveStamps(blobs: Digest[]): Promise<void> {
     if (!this.#hasNewStamps) return;
     if (this.#lastWriteSettles > Date.now()) await sleep(this.#lastWriteSettles - Date.now());

@@ -1,4 +1,4 @@
-// Between the installed state and the rule of order in trust/verify/succession.ts.
+// Converts between the installed state and the `Mark` that trust/verify/succession.ts uses to refuse rollbacks.
 import { dateOf } from '../trust/formats/image-date.ts';
 import { markUnder } from '../trust/verify/roster/run-up-marks.ts';
 import { requireNotRevoked } from '../trust/verify/roster/terms.ts';
@@ -15,7 +15,10 @@ export function contenderOf({
   return { image: image.manifest.digest, root, date: dateOf(image), order, threshold, signatures };
 }
 
-/** State without `markDetails` has only a sequence. That counts as firm; the installed release gives the rest. */
+/**
+ * A state without `markDetails` has only the order. Its sequence becomes the `firmSequence` and `arrivalSequence`, and
+ * the other details are read from the installed release.
+ */
 async function detailsOf({ markDetails, mark, chain, evidence }: State, target: Target) {
   if (markDetails) return markDetails;
   const store = await LocalStore.open(target.folder, { evidence }, target.context);
@@ -32,7 +35,8 @@ export async function readMark(state: State, target: Target, next: ReleaseImage)
   const { digest, roster } = next.release;
   // A platform of a revoked index may be offered alone, with signatures that do not name the index.
   if (state.chain.includes(digest)) requireNotRevoked(state.chain, roster);
-  // A home that moves to another architecture meets another platform of the very index that it has installed.
+  // If the home folder moves to another architecture, the installed index gives another platform's image. That image
+  // counts as the one that set the mark.
   const isSameIndex = state.chain[0] === digest && state.markedBy === manifestOf(state.chain);
   const marked = isSameIndex && { image: next.image.manifest.digest, date: dateOf(next.image) };
   const mark = { order: state.mark, image: state.markedBy, ...(await detailsOf(state, target)), ...marked };

@@ -14,13 +14,13 @@ import { manifestOf, readRemovedState, readState, type State } from './state.ts'
 import type { Target } from './target.ts';
 
 export interface PlanOptions {
-  /** Take a release that is older than the mark. The mark stays. */
+  /** Accept a release that is older than one installed before. The mark is not lowered. */
   force?: boolean;
   /** Store the evidence and leave the layers where they are. */
   evidenceOnly?: boolean;
   /** Hash every stored layer again, and replace one that is damaged. */
   full?: boolean;
-  /** What to do about an older release. */
+  /** The hint for the error that refuses an older release. */
   rollbackHint?: string;
   deltas?: DeltaSource;
 }
@@ -43,7 +43,7 @@ export interface Plan {
   isUpToDate: boolean;
 }
 
-/** `reserve` is told the release's blobs before the store is looked at, so that none goes away in between. */
+/** Calls `reserve` with the release's blobs before it looks at the store, so that garbage collection removes none. */
 export async function planInstall(
   candidate: ReleaseImage,
   target: Target,

@@ -75,10 +75,12 @@ function defaultName(name: string, since: Digest | undefined): string {
   return `${name.split('/').at(-1)}-{arch}${since ? `-since-${hexOf(since).slice(0, 12)}` : ''}.tar`;
 }
 
-/** Two repositories may end in the same word, and another tool may have used the name. */
+/**
+ * Refuses to overwrite another image's archive. Two repositories may share a default name, or another tool may use it.
+ */
 async function refuseIfAnothers(file: string, name: string, context: Context): Promise<void> {
   const readName = (tar: TarFile) => readArchive(tar, file).then(({ contents }) => contents?.name ?? 'another image');
-  // What cannot be read as an archive is nobody's result.
+  // A file that is missing or is not a readable archive may be replaced.
   const held = await withTarFile(file, {}, context, readName).catch(() => name);
   if (held === name) return;
   throw invalid('OUTPUT_EXISTS', `${file} holds ${held}, and is not replaced by ${name}`, {
@@ -170,7 +172,7 @@ export async function prepareArchive(
   const isDefault = options.output === undefined;
   const output = await openArchiveOutput(path, { isDefault, needsFile: split !== undefined }, context);
   if (isDefault) await refuseIfAnothers(path, target.name, context);
-  // An update, or one platform, holds less than the archive that it is made from.
+  // Never overwrite the source: an update, or one platform, holds less than the archive that it is made from.
   if (source && 'path' in source) await refuseToOverwrite([source.path], output);
   const job = { target, platform, path, output, since, delta, partBytes };
   const isOutOfReach =

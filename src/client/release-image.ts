@@ -1,4 +1,4 @@
-// From a signed digest down to the one image that runs here.
+// Follows the chain of manifests from a signed digest down to one platform's image.
 import type { Digest } from '../io/digest.ts';
 import { refused } from '../io/errors.ts';
 import { type PlatformImage, platformImages, selectPlatform } from '../oci/image.ts';
@@ -16,7 +16,7 @@ export interface ReleaseImage {
   release: VerifiedRelease;
   /** At or below `release.root`. */
   image: PlatformImage;
-  /** What is kept with it: the release's own evidence, and after `withCarriedEvidence` more. */
+  /** The evidence to store with it: the release's own, and whatever `withCarriedEvidence` adds. */
   evidence: Evidence[];
 }
 

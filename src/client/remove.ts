@@ -13,7 +13,9 @@ export interface RemoveResult extends PruneResult {
   digest: Digest;
 }
 
-/** Removes an installed release from the store and the engine. Its mark and its roster stay, so no way back opens. */
+/**
+ * Removes an installed release from the store and the engine. Its mark and roster stay, so rollbacks are still refused.
+ */
 export async function removeImage(options: HomeOptions = {}, outer: Context = {}): Promise<RemoveResult> {
   const { name, folder, context } = await resolveTarget(options, outer);
   const requireState = async () => {

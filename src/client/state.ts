@@ -1,4 +1,5 @@
-// What is installed for one name. A single rename of state.json switches the release and raises the mark.
+// What is installed for one name, and its mark: the highest sequence number, or log index, ever installed, below which
+// releases are refused. A single rename of state.json switches the release and raises the mark.
 
 import { open, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -16,7 +17,7 @@ const OrderSchema = v.object({
   logIndexes: v.optional(v.record(v.string(), WholeNumber)),
 });
 
-/** From the signed digest down to the platform's manifest. */
+/** The digests of the manifests from the signed one down to the platform's own. */
 export type Chain = [Digest, ...Digest[]];
 export const ChainSchema = v.tupleWithRest([DigestSchema], DigestSchema);
 
@@ -62,7 +63,7 @@ const DAMAGED =
 
 export const manifestOf = (chain: Chain) => chain.at(-1) ?? chain[0];
 
-/** Readable, and the same on file systems that fold case or forbid colons. */
+/** The image's folder. Its name is readable, and works on file systems that fold case or forbid colons. */
 export function imageFolder(name: string, context: Context): string {
   const readable = name.replace(/[^a-z0-9]+/g, '-').slice(-48);
   return join(homeDir(context), 'images', `${readable}-${sha256Hex(name).slice(0, 16)}`);

@@ -5,7 +5,7 @@ import type { ImageOptions } from '../trust/config/options.ts';
 import { type ResolvedImage, resolveImage } from '../trust/config/resolve.ts';
 import { imageFolder } from './state.ts';
 
-/** One image, the trust in it, and its place in the home folder. */
+/** One image, its trust options, and its folder in the home folder. */
 export interface Target extends ResolvedImage {
   name: string;
   folder: string;

@@ -21,7 +21,7 @@ export interface UpgradeOptions extends ImageOptions {
   full?: boolean;
 }
 
-/** So that no script takes a failed check for "up to date", nor a person for a bad signature. */
+/** Rewords a failed check, so that no script mistakes it for "up to date", and no person for a bad signature. */
 function couldNotCheck(thrown: unknown): never {
   const error = toSandsealError(thrown);
   if (error.kind !== 'unavailable') throw error;

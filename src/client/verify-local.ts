@@ -1,4 +1,4 @@
-// Runs before every document, so whatever only an engine needs is loaded when there is one.
+// This runs before every document, so the engine code is loaded only when an engine is used.
 import { type EngineKind, engineChoice, requireEngine } from '../engine/engine.ts';
 import type { Context } from '../io/context.ts';
 import { hasCode, messageOf, refused, SandsealError } from '../io/errors.ts';
@@ -59,7 +59,7 @@ export async function verifyStored(state: State, target: Target, full: boolean |
   return { store, signed };
 }
 
-/** Without a choice, an image that was installed into the store alone is checked there alone. */
+/** Unless an engine is chosen or needed, an image that was installed without one is checked only in the store. */
 async function engineFor(state: State, purpose: string | undefined, context: Context) {
   if (!purpose && (engineChoice(context) ?? state.engine) === 'none') return undefined;
   const { engineToUse } = await import('./engine-copy.ts');
@@ -81,7 +81,7 @@ async function verifyInEngine(
   return { imageId, reloaded: !held };
 }
 
-/** With a `purpose` (see `requireEngine`), the store alone will not do. */
+/** Verifies the installed release. With a `purpose` (see `requireEngine`), it fails if there is no engine. */
 export function verifyInstalled(target: Target, options: { full?: boolean | undefined; purpose?: string }) {
   return withInstalled(target, async (state) => {
     const { store, signed } = await verifyStored(state, target, options.full);

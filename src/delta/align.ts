@@ -11,7 +11,7 @@ const MAX_CANDIDATES = 12;
 const LONG_MATCH = 256;
 /** Of a larger file, only every second, third or later position is indexed. This bounds the table's memory. */
 const MAX_ENTRIES = 2 ** 24;
-/** After each this many searches in vain, the next ones are one byte further apart. Compressed data has no matches. */
+/** The search skips further ahead as misses add up, by about a byte per this many. Compressed data has no matches. */
 const MISSES_PER_STEP = 512;
 const MAX_STEP = 31;
 
@@ -38,7 +38,7 @@ export class Aligner {
   #stride = 1;
   #old = viewOf(new Uint8Array(0));
   #new = this.#old;
-  /** Of the last match that `#longestMatch` found. */
+  /** Where in the old file the last match of `#longestMatch` starts. */
   #matchStart = 0;
 
   /** The stretches in order. What lies between them is new. */
@@ -68,7 +68,7 @@ export class Aligner {
     const [heads, earlier, view, hashShift] = [this.#heads.fill(0, 0, 2 ** bits), this.#earlier, this.#old, 32 - bits];
     for (let entry = 1, previous = -1; entry <= entries; entry++) {
       const slot = hashAt(view, (entry - 1) * stride) >>> hashShift;
-      // Of a run of one byte, only the start is of use.
+      // In a run of one repeated byte, only the first position is worth indexing.
       if (slot === previous) continue;
       earlier[entry] = heads[slot] as number;
       heads[slot] = entry;
@@ -100,7 +100,9 @@ export class Aligner {
     return fresh.length;
   }
 
-  /** Of equally long matches, the one nearest to `expected`. Zero if there is none. */
+  /**
+   * The length of the longest match, or zero. Of equally long ones, `#matchStart` gets the one nearest to `expected`.
+   */
   #longestMatch(at: number, expected: number): number {
     const old = this.#old;
     const fresh = this.#new;

@@ -11,7 +11,7 @@ const nameOf = (path: ByteString) => path.slice(path.lastIndexOf('/') + 1);
 /** `libfoo-#-gnu.so.#` gives `libfoo`. */
 const stemOf = (name: ByteString) => name.replace(/[#.-].*/s, '');
 
-/** From the surest to the weakest. */
+/** The keys under which a file is looked up, from the most reliable match to the least. */
 function keysOf({ path, digest }: TarredFile): string[] {
   const plain = withoutVersions(path);
   const folder = plain.slice(0, plain.lastIndexOf('/') + 1);

@@ -61,7 +61,7 @@ class Source {
   }
 }
 
-/** It has no `await` in it, since a large delta has millions of operations. */
+/** Runs a delta's operations. It is synchronous, since a large delta has millions of them. */
 class Interpreter {
   #output = Buffer.allocUnsafe(OUTPUT_BYTES);
   #filled = 0;
@@ -165,7 +165,7 @@ export async function* applyDelta(delta: Bytes, files: OldFiles, limits: Limits,
   const interpreter = new Interpreter(files, limits);
   let input: Buffer = Buffer.alloc(0);
   for await (const chunk of operationsOf(delta, context)) {
-    // Nothing is left over but the start of an operation, and seldom that.
+    // At most an incomplete operation is left from the last chunk, so this seldom has to copy.
     input =
       input.length > 0 ? Buffer.concat([input, chunk]) : Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
     for (input = input.subarray(interpreter.run(input)); interpreter.isFull; ) {
@@ -173,7 +173,7 @@ export async function* applyDelta(delta: Bytes, files: OldFiles, limits: Limits,
       context.signal?.throwIfAborted();
       input = input.subarray(interpreter.run(input));
     }
-    // Operations that write nothing must not keep a signal waiting.
+    // Yields to the event loop, so that a run of operations without output can still be cancelled.
     await setImmediate(undefined, { signal: context.signal });
   }
   if (input.length > 0 || !interpreter.isBetweenOperations) throw badDelta('is cut short');

@@ -48,7 +48,7 @@ export function layersNotIn(image: Manifest<ImageManifest>, other: Manifest<Imag
   return image.body.layers.filter(({ digest }) => !known.has(digest) && known.add(digest));
 }
 
-/** Compresses the start of a layer again. It spares the work of a delta that could never give the layer's digest. */
+/** Whether compressing the layer's start again gives the same bytes. If not, no delta could give the layer's digest. */
 async function isPackedByUs(store: ReadableStore, layer: Descriptor, pool: GzipPool, context: Context) {
   const stored = new ByteReader(store.uncheckedBlob(layer, 0), 'a layer');
   const again = new ByteReader(pool.gzip(decompress(store.uncheckedBlob(layer, 0), 'a layer', context)), 'a layer');
@@ -105,7 +105,7 @@ export class DeltaWorkshop {
     await this.#pool.close();
   }
 
-  /** The old image may be anyone's, and have a layer that is no tar of ours to read. */
+  /** Unpacks an old layer, or skips it if it cannot be read as a tar. Another tool may have built the old image. */
   async #readable({ store }: StoredImage, layer: Descriptor): Promise<PlainTar[]> {
     try {
       return [await this.#tars.of(store, layer)];
@@ -120,7 +120,7 @@ export class DeltaWorkshop {
     return join(this.#scratch, `${this.#made++}.delta`);
   }
 
-  /** What a client will do. */
+  /** Applies the delta as a client will, and throws unless that gives the layer. */
   async #tryOut(layer: Descriptor, file: string, sources: PlainTar[]): Promise<void> {
     for await (const _chunk of rebuildLayer({ layer, delta: streamFile(file), sources }, this.#pool, this.#context));
   }

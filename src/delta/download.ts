@@ -26,7 +26,7 @@ export interface Download {
   routes: Route[];
   /** The missing blobs that have no route. */
   whole: Descriptor[];
-  /** Of the deltas and the whole blobs, less what an earlier run has fetched of them. */
+  /** The size of the deltas and the whole blobs, less what an earlier run has fetched of them. */
   bytes: number;
 }
 

@@ -3,12 +3,12 @@ import { refused } from '../io/errors.ts';
 import type { Descriptor } from '../oci/manifest.ts';
 
 export const DELTA_MEDIA_TYPE = 'application/vnd.tar-diff';
-/** After these bytes comes zstd. In it, each operation is one byte, a varint, and for some that many bytes. */
+/** A zstd stream follows these bytes. In it, each operation is an opcode byte, a varint N and, for some, N bytes. */
 export const DELTA_MAGIC = Buffer.from('tardf1\n\0');
 
 /** Writes the bytes that follow. */
 export const DATA = 0;
-/** Makes the old file whose path follows the source, from its start. */
+/** Opens the old file whose path follows. It becomes the source, at position 0. */
 export const OPEN = 1;
 /** Writes that many bytes of the source. */
 export const COPY = 2;
@@ -26,7 +26,7 @@ export interface Limits {
   operations: number;
 }
 
-/** They follow from the layer's size, which is signed. A layer that needs more is fetched whole. */
+/** The limits are derived from the layer's size, which is signed. A layer that needs more is fetched whole. */
 export function limitsFor({ size }: Pick<Descriptor, 'size'>): Limits {
   return { tarBytes: 32 * size + 32e6, operations: size / 2 + 100_000 };
 }

@@ -1,4 +1,4 @@
-// Describes a layer's tar by the files of older layers.
+// Makes a delta: encodes a layer's tar in terms of the files of older layers.
 import { setImmediate } from 'node:timers/promises';
 import { Zstd } from '@hpcc-js/wasm-zstd';
 import type { Context } from '../io/context.ts';
@@ -43,7 +43,7 @@ export class DeltaMaker {
     yield* writer.output;
   }
 
-  /** These three yield wherever the caller may take the output. */
+  /** This generator and the two below yield at each point where the caller may take the writer's output. */
   *#writeTar(tar: PlainTar, writer: OperationWriter): Generator<void> {
     let done = 0;
     for (const file of tar.files) {

@@ -68,7 +68,7 @@ export async function findOffers(store: ReadableStore, image: Manifest<ImageMani
   const found = new Map<string, Offer[]>();
   // A newer packer format may compress in a way that this release cannot repeat.
   if (packerOf(image.body.annotations) === undefined) return found;
-  // Of a registry's two lists, one that works is enough.
+  // A registry has two lists of referrers, the API and the fallback tag. It is enough if one of them can be read.
   const listed = (await store.referrers(image.digest, () => {})).filter(mayBeDeltas);
   const exact = listed.filter(({ annotations }) => preferred && annotations?.[FROM] === preferred);
   const chosen = (exact.length > 0 ? exact : listed).slice(-MAX_BASES);

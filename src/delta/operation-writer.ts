@@ -8,8 +8,8 @@ const FRAME_BYTES = 8 * 1024 * 1024;
 const MIN_COPY_BYTES = 64;
 
 /**
- * The best level is some ten times slower than a good one. It is spent where a frame stands for much more of the tar
- * than its own size, so that the time for each byte of the tar stays low.
+ * The zstd level for a frame. Level 19 is about ten times slower than a good lower level, so it is used only for a
+ * frame that is small, or much smaller than the part of the tar that it encodes. This keeps the time per tar byte low.
  */
 function levelFor(frameBytes: number, tarBytes: number): number {
   if (frameBytes <= 256 * 1024 || frameBytes <= tarBytes / 8) return 19;

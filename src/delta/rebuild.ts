@@ -1,5 +1,5 @@
-// From a delta to the layer itself: the tar is made from old files, compressed as the packer does, and held against
-// the signed digest. So nothing about a delta needs to be trusted.
+// Rebuilds a layer from a delta: the tar is made from old files, compressed as the packer does, and checked against the
+// signed digest. So nothing about a delta needs to be trusted.
 import { GzipPool } from '../build/pack/gzip.ts';
 import type { Context } from '../io/context.ts';
 import { Digester } from '../io/digest.ts';

@@ -41,7 +41,8 @@ export async function followRoutes(
   const routes = unsorted.toSorted((a, b) => a.delta.size - b.delta.size);
   const [first] = routes;
   if (!first) return [];
-  // With a layer's hash in its name, a folder that a killed run leaves goes when that layer is no longer pending.
+  // The name has a layer's hash, so if this run is killed, garbage collection removes the folder once that layer is no
+  // longer pending.
   const parent = join(dirname(store.blobFile(first.layer.digest)), `${hexOf(first.layer.digest)}.deltas`);
   return withScratchDir(parent, async (scratch) => {
     const [tars, pool] = [new PlainTars(scratch, { isHashed: false }, context), repacker()];

@@ -23,9 +23,14 @@ export interface ProcessExit {
 }
 
 export interface ContainerProcess {
-  /** Untrusted. Read it to the end, or stop the container. It fails, rather than ends, when the process is cut short. */
+  /**
+   * Untrusted. Read it to the end, or stop the container. It fails, rather than ends, when the process is cut short.
+   */
   stdout: AsyncIterable<Uint8Array>;
-  /** Any status resolves. It rejects with `TIMEOUT`, `ABORTED`, `ENGINE_FAILED`, or the failure of `input`. */
+  /**
+   * Resolves for any exit status but the engine's own 125. Rejects with `TIMEOUT`, `ABORTED`, `ENGINE_FAILED`, or the
+   * failure of `input`.
+   */
   exit: Promise<ProcessExit>;
 }
 
@@ -89,7 +94,7 @@ export class Container implements ContainerProcess {
     const flags = ['run', '--rm', `--name=${this.name}`, '--sig-proxy=false', '--stop-timeout=0'];
     flags.push(...ownerLabels('--label='));
     if (input || attached) flags.push('--interactive');
-    // Holds even if this process is killed.
+    // podman enforces this limit itself, so it applies even if this process is killed.
     if (timeoutMs && this.#image.engine === 'podman') {
       flags.push(`--timeout=${Math.ceil(timeoutMs / 1000) + BACKSTOP_SECONDS}`);
     }

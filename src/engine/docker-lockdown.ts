@@ -15,9 +15,9 @@ const PROXY_VARIABLES = ['HTTP', 'HTTPS', 'FTP', 'ALL', 'NO'].flatMap((kind) => 
 ]);
 
 /**
- * The client adds the `proxies` of its config.json, passwords included, to each variable that no flag names. A flag with
- * a bare name copies the client's own variable, or unsets it if the client has none. So the client is given none, unless
- * it may need them to reach its daemon; then the container gets empty ones.
+ * The client adds the `proxies` of its config.json, passwords included, to each variable that no flag names. A flag
+ * with a bare name copies the client's own variable, or unsets it if the client has none. So the client is given none,
+ * unless it may need them to reach its daemon; then the container gets empty ones.
  */
 function withoutProxies({ env: ofTheImage }: RunConfig, context: Context): Pick<EngineLockdown, 'flags' | 'env'> {
   const own = envOf(context);
@@ -45,7 +45,9 @@ async function isEmpty(container: string, path: string, context: Context): Promi
   return true;
 }
 
-/** Docker cannot ignore a `VOLUME`, so each is covered. How depends on whether the image has files there. */
+/**
+ * Docker cannot ignore a `VOLUME`, so each gets a mount over it. The kind depends on whether the image has files there.
+ */
 async function volumesOf(id: string, config: RunConfig, context: Context): Promise<ImageVolume[]> {
   const paths = [...new Set(config.volumes.map(volumePath))];
   if (paths.length === 0) return [];

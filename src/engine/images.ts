@@ -10,7 +10,7 @@ import { type EngineKind, engineFailure, loadIntoEngine, runEngine } from './eng
 import { describePodman, userNamespaceFlags } from './podman.ts';
 import { withUnstartedContainer } from './unstarted.ts';
 
-/** The links of one verified chain. */
+/** The digests of one verified image, from its indexes down to its layers. */
 export interface ImageIdentity {
   indexes: Digest[];
   manifest: Digest;

@@ -105,7 +105,8 @@ export function lockedDownArguments(image: RunnableImage, settings: ContainerSet
     `--user=${isRoot ? NOBODY : user}`,
     '--log-driver=none',
     '--no-healthcheck',
-    // gVisor makes a user namespace, mounts and chroots in it, and traces its guests. The engines' defaults forbid that.
+    // gVisor makes a user namespace, mounts and chroots in it, and traces its guests. The engines' defaults forbid
+    // that.
     ...['--cap-add=SYS_CHROOT', '--security-opt=label=type:container_engine_t', '--security-opt=apparmor=unconfined'],
     ...(lockdown?.flags ?? []),
     ...Object.entries(tmpfs).map(tmpfsFlag),

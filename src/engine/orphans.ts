@@ -15,8 +15,8 @@ const OWNER_LABEL = 'dev.sandseal.owner';
 const LISTED = /^(sandseal-[0-9a-f]{16}(?:-\d+)?) (\d+)-(\d*)$/gm;
 
 /**
- * It waits for a line from us. If the pipe closes first, we have died. A client that is still making the container would
- * outrun one removal, so it tries again while that client lives.
+ * The watcher's script. It exits when we send a line. If the pipe closes first, we have died, and it removes the
+ * container. The engine's client may still be creating that, so the removal is repeated while the client lives.
  */
 const WATCHER = `read _ && exit
 engine=$1 name=$2 client=$3; shift 3
@@ -37,13 +37,15 @@ function orNothing(read: () => string): string {
   }
 }
 
-/** Names the place where process ids mean the same as ours. An engine may serve several machines and containers. */
+/** Identifies this machine and PID namespace, since an engine may serve several machines and containers. */
 function thisHost(): string {
   const machine = orNothing(() => readFileSync('/etc/machine-id', 'utf8'));
   return sha256Hex([hostname(), machine, orNothing(() => readlinkSync('/proc/self/ns/pid'))].join()).slice(0, 16);
 }
 
-/** Tells a process from a later one with the same id. It is the 22nd field, and empty where there is no /proc. */
+/**
+ * A process's start time, which tells it from a later one with the same id. Empty without /proc. It is stat's field 22.
+ */
 const startOf = (pid: number) =>
   orNothing(() => readFileSync(`/proc/${pid}/stat`, 'latin1').split(') ').at(-1)?.split(' ')[19] ?? '');
 

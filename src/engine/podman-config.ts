@@ -59,7 +59,10 @@ function merged(lower: Table, upper: Table): Table {
   return { ...lower, ...Object.fromEntries(entries) };
 }
 
-/** podman reads the file again when a container ends, which may be after we have. So it stays, named by its contents. */
+/**
+ * Writes the file, named by its hash, and never removes it: podman rereads it when a container ends, maybe after we
+ * exit.
+ */
 async function keep(text: string, folder: string): Promise<string> {
   const path = join(folder, `containers-${sha256Hex(text).slice(0, 16)}.conf`);
   if (!(await statIfExists(path))) await writeFileAtomic(path, text, { mode: 0o600 });

@@ -10,7 +10,10 @@ import { withUnstartedContainer } from './unstarted.ts';
 /** Under systemd, podman would hand these sockets of our own service to the container. */
 const SERVICE_SOCKETS = ['NOTIFY_SOCKET', 'LISTEN_FDS', 'LISTEN_FDNAMES', 'LISTEN_PID'];
 
-/** A service opens the profile by its path, among its own files. Where it cannot, its own profile admits gVisor too. */
+/**
+ * Whether a remote podman can open our seccomp profile, which it looks for on its own file system. If it cannot, its
+ * own profile is used, which also lets gVisor run.
+ */
 async function canOpenProfile(id: string, context: Context): Promise<boolean> {
   try {
     await withUnstartedContainer('podman', [seccompFlag(), id], context);
@@ -29,7 +32,8 @@ function serviceFlags(podman: Podman, { env }: RunConfig): string[] {
 }
 
 function localFlags(podman: Podman): string[] {
-  // mounts.conf would add the host's subscription secrets. Before 4.1, /etc/hosts always starts as a copy of the host's.
+  // mounts.conf would add the host's subscription secrets. Before 4.1, /etc/hosts always starts as a copy of the
+  // host's.
   return ['--default-mounts-file=/dev/null', ...(isAtLeast(podman, 4, 1) ? [] : ['--no-hosts'])];
 }
 

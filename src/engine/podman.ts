@@ -1,4 +1,4 @@
-// One command stands for several kinds of podman, and they take different flags.
+// Finds out podman's version and whether it is remote or rootless, since each kind needs different flags.
 import * as v from 'valibot';
 import type { Context } from '../io/context.ts';
 import { runEngine } from './engine.ts';

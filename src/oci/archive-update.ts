@@ -19,14 +19,20 @@ export async function unpackArchive(archive: ArchiveReader, staged: FolderStore)
   await staged.writeListing(await archive.entries(), (await archive.readIndex())?.body);
 }
 
-/** Such as Docker's `manifest.json`. A release archive's listings would no longer be true, so it becomes a plain one. */
+/**
+ * The members to keep beside the layout, such as Docker's `manifest.json`. A release archive's listings would be out of
+ * date, so they are dropped and it becomes a plain OCI archive.
+ */
 export function otherMembers({ tar }: ArchiveReader): ArchiveMember[] {
   if (tar.members.has(CONTENTS_FILE) || tar.members.has(DANGERZONE_FILE)) return [];
   const kept = [...tar.members].filter(([name]) => !REWRITTEN.test(name));
   return kept.map(([name, { size }]) => ({ name, size, open: () => tar.read(name, 0) }));
 }
 
-/** What the folder's index.json leads to. An engine's `save` leaves out other platforms, so what is absent stays so. */
+/**
+ * Everything that the folder's index.json leads to. Missing parts are skipped: an engine's `save` omits other
+ * platforms.
+ */
 export async function packFolder(store: FolderStore): Promise<ArchiveMember[]> {
   const index = await store.readIndex();
   const members = index ? [fileMember('index.json', index.bytes)] : [];

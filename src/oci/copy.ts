@@ -22,7 +22,7 @@ async function putIndexes(to: Store, indexes: Manifest[]): Promise<SandsealError
   }
 }
 
-/** One platform of an index is stored, and the destination does not take the index without the others. */
+/** Handles a destination that refuses a partial index: returns the one platform's image, if it is signed itself. */
 async function copyPlatformAlone(evidence: EvidenceCopy, images: Manifest[], refusal: SandsealError, context: Context) {
   await evidence.copyAll(images.map(({ digest }) => digest));
   const hint =
@@ -40,7 +40,10 @@ async function copyPlatformAlone(evidence: EvidenceCopy, images: Manifest[], ref
   return image;
 }
 
-/** Copies an image with all its platforms, its evidence and its roster, and moves the tag last. `bytes` counts what was new. */
+/**
+ * Copies an image with all its platforms, its evidence and its roster, and moves the tag last. `bytes` counts what was
+ * new.
+ */
 export async function copyWithEvidence(
   from: ReadableStore,
   to: Store,

@@ -51,8 +51,8 @@ async function heldPart(store: ReadableStore, root: Manifest | undefined, contex
 }
 
 /**
- * Docker's containerd store keeps a pulled image's whole index, but only the platforms that were pulled. This shows just
- * those, as the other stores do: one platform as its own manifest, and several as an index of them.
+ * Docker's containerd store keeps a pulled image's whole index, but only the platforms that were pulled. This shows
+ * just those, as the other stores do: one platform as its own manifest, and several as an index of them.
  */
 export function withHeldPlatforms(saved: ReadableStore, context: Context): ReadableStore {
   return {

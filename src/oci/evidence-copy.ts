@@ -42,12 +42,12 @@ export async function addEvidenceLayers(
 /** One copy's search for what is attached to an image. It verifies no signature. */
 export class EvidenceCopy {
   bytes = 0;
-  /** The digests that have a signature, in either format. */
+  /** The digests that have a classic signature or any Sigstore bundle, which may be only an attestation. */
   readonly signed = new Set<Digest>();
   readonly #from: ReadableStore;
   readonly #to: Store;
   readonly #context: Context;
-  /** `mayHide` is false when there is reason to think that nothing lay behind the failure. */
+  /** The lookups that failed. `mayHide` is false when the failure probably hid no signature. */
   readonly #troubles: { error: SandsealError; mayHide: boolean }[] = [];
 
   constructor(from: ReadableStore, to: Store, context: Context) {
@@ -75,7 +75,7 @@ export class EvidenceCopy {
     }
   }
 
-  /** What could not be read must not turn a signed image into an unsigned copy. */
+  /** Throws if a failed lookup may have turned a signed image into an unsigned copy. Other failures are a warning. */
   settleTroubles(root: Digest): void {
     const blocking = this.#troubles.find(({ mayHide }) => mayHide);
     if (blocking && !this.signed.has(root)) throw about('cannot tell whether the image is signed', blocking.error);

@@ -42,7 +42,10 @@ export const tagInTheWay = (store: ReadableStore, tag: string) =>
     hint: 'Look at it with `sandseal image get-manifest`, and delete the tag if it is of no use.',
   });
 
-/** Where the referrers are listed when their own tag gives the subject itself, as on GitLab. Only sandseal looks here. */
+/**
+ * The tag that lists referrers on a registry, such as GitLab's, that resolves the usual tag to the subject itself. Only
+ * sandseal reads it.
+ */
 export const spareReferrersTag = (subject: Digest) => `${evidenceTag(subject)}.referrers`;
 
 export async function referrersByTag(store: ReadableStore, subject: Digest): Promise<Descriptor[]> {

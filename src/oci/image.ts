@@ -63,7 +63,7 @@ export function walkLimit(root: Manifest): (depth: number) => void {
   };
 }
 
-/** What an index at or below `root` lists. Undefined only when `root` is stored in part, and this is not of that part. */
+/** Reads an entry of an index at or below `root`. Undefined only if `root` is partial and the store lacks the entry. */
 export async function readBelow(
   store: ReadableStore,
   root: Manifest,
@@ -104,7 +104,7 @@ export async function platformImages(
   return images;
 }
 
-/** The image below `root` that suits `wanted` best. Its own config has the last word on its platform. */
+/** The image below `root` that suits `wanted` best. The platform in its own config must suit, not only the index's. */
 export async function selectPlatform(store: ReadableStore, root: Manifest, wanted: Platform): Promise<PlatformImage> {
   let offered = new Set<string>();
   const suits = (platform: Platform) => {

@@ -178,7 +178,7 @@ export async function updateStore<T>(
   );
 }
 
-/** The tag that a write to `reference` sets: its own, none when it names only a digest, else `latest`. */
+/** The tag that a write sets: the reference's own, none for a registry reference with only a digest, else `latest`. */
 export function tagToWrite(reference: Reference): string | undefined {
   const listsOnlyTags = reference.kind !== 'registry';
   return reference.tag ?? (reference.digest && !listsOnlyTags ? undefined : DEFAULT_TAG);

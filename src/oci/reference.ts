@@ -70,7 +70,10 @@ function parseRegistry(text: string): RegistryReference {
   return { kind: 'registry', host, repository: components.join('/'), ...version };
 }
 
-/** Only what is on disk tells `oci:store:red:1`, the image `red:1` in `store`, from the tag `1` in `store:red`. */
+/**
+ * Splits an image name off a path. `oci:store:red:1` may mean the image `red:1` in `store`, or the tag `1` in
+ * `store:red`, so this checks which path exists.
+ */
 function splitName(text: string): { path: string; tag: string } | undefined {
   for (const { index } of text.matchAll(/:/g)) {
     const [path, tag] = [text.slice(0, index), text.slice(index + 1)];

@@ -1,4 +1,4 @@
-// Reads what a list of referrers names. Registries keep such lists loosely.
+// Reads the manifests in a list of referrers. Registries' lists are often inaccurate.
 import type { Digest } from '../io/digest.ts';
 import type { SandsealError } from '../io/errors.ts';
 import type { Descriptor, Manifest } from './manifest.ts';
@@ -13,7 +13,7 @@ export async function readReferrer(store: ReadableStore, { digest }: Descriptor)
   return manifest;
 }
 
-/** The referrers of one type. Trouble with one of the registry's lists is thrown only if the other has none of them. */
+/** The referrers of one type. A failure to read one of the registry's two lists is thrown only if none is found. */
 export async function* readReferrers(
   store: ReadableStore,
   subject: Digest,

@@ -16,8 +16,9 @@ export interface ReadableStore {
   defaultManifest(): Promise<Manifest | undefined>;
   listTags(): Promise<string[]>;
   /**
-   * The manifests that claim `subject` as theirs. All but an entry's digest is a hint; see `readReferrer`. A registry has
-   * two such lists. With `onTrouble`, one that cannot be read is reported to it, and the other is still returned.
+   * The manifests that name `subject` as their subject. Only an entry's digest is reliable; see `readReferrer`. A
+   * registry has two such lists, the referrers API and the fallback tag. With `onTrouble`, one that cannot be read is
+   * reported to it, and the other is still returned.
    */
   referrers(subject: Digest, onTrouble?: (error: SandsealError) => void): Promise<Descriptor[]>;
   hasBlob(blob: Descriptor): Promise<boolean>;

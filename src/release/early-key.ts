@@ -4,7 +4,7 @@ import { type KeyOptions, openKey } from '../trust/sign/keys/open-key.ts';
 
 /**
  * Opens a key before a long rebuild, so that a wrong file or password shows at once. Sign with the context that this
- * returns: it answers the same question again by itself. A token is not asked for its PIN here.
+ * returns: it remembers the password, so the user is not asked twice. A token is not asked for its PIN here.
  */
 export async function openKeyEarly(
   options: KeyOptions,

@@ -29,7 +29,7 @@ async function place(store: Store, release: VerifiedRelease): Promise<Placed> {
   return { release, contenders: [newest, ...others] };
 }
 
-/** What a client of any of `current`'s platforms would say to `next`. */
+/** Why a client that has `current` installed, on any of its platforms, would refuse `next`. Undefined if none would. */
 function objectionOfClients(next: Placed, current: Placed): Objection | undefined {
   if (next.release.digest === current.release.digest) return undefined;
   const objections = current.contenders.map((installed) => {
@@ -39,7 +39,10 @@ function objectionOfClients(next: Placed, current: Placed): Objection | undefine
   return objections.find(Boolean);
 }
 
-/** The release at `latest`, if these signers vouch for one. Clients keep its mark after it expires, and so does this. */
+/**
+ * The release at `latest`, if these signers signed it. Expired signatures count, because clients still refuse anything
+ * older than an expired release.
+ */
 async function currentRelease(store: Store, { image, signers }: CheckedRepository): Promise<Placed | undefined> {
   const current = await store.getManifest(DEFAULT_TAG);
   if (!current) return undefined;

@@ -1,4 +1,4 @@
-// `reproduce --attest`: a rebuilder's signed word that an image was rebuilt to its digest.
+// `reproduce --attest`: signs a rebuilder's statement that an image was rebuilt to the same digest.
 import type { Context } from '../io/context.ts';
 import { invalid } from '../io/errors.ts';
 import { resolveToSign } from '../trust/config/resolve.ts';

@@ -45,7 +45,7 @@ export async function findNightly(
   return { nightly: await readPublishedImage(formatReference({ ...reference, tag }), context), tag, commit };
 }
 
-/** The snapshot's date decides. A tag can make a nightly older than that, but never younger. */
+/** The age by the snapshot's date or by the date in the tag, whichever is older. */
 function ageInDays({ date }: PublishedImage, tag = ''): number {
   const [, year, month, day] = NIGHTLY_TAG.exec(tag) ?? [];
   const times = [Date.parse(date), Date.parse(`${year}-${month}-${day}T23:59:59Z`)].filter(Number.isFinite);

@@ -19,7 +19,7 @@ export interface ReleaseOptions
   maxAgeDays?: number;
   /** Check and rebuild, but sign nothing. */
   dryRun?: boolean;
-  /** From how many of the last releases to attach deltas. Default: 3. With `output` none are, since nothing is pushed. */
+  /** How many recent releases to attach deltas from. Default: 3. With `output`, nothing is pushed or attached. */
   deltas?: number;
   /** Find the vulnerabilities that this release fixes. `feed` and `notes` imply it. */
   fixes?: boolean;
@@ -50,7 +50,10 @@ export interface ReleasePlan {
 }
 
 export interface ReleaseOutcome {
-  /** `checked`: a dry run. `signed`: written to `output`. `waiting`: pushed, but `latest` needs more signers. */
+  /**
+   * `checked`: a dry run. `signed`: written to `output`. `waiting`: pushed, but `latest` needs more signers or
+   * rebuilders.
+   */
   status: 'checked' | 'signed' | 'waiting' | 'published';
   sequence?: number;
   expires?: string;

@@ -16,7 +16,7 @@ const MAX_DIFF_LINES = 60;
 
 type Latest = Pick<PublishedImage, 'digest'> & Partial<PublishedImage>;
 
-/** Only the digest is known of one that another tool built. */
+/** Reads the image at `latest`. If another tool built it, only its digest is returned. */
 export async function readLatest(reference: Reference, context: Context): Promise<Latest | undefined> {
   const digest = (await readStore(reference, context, (store) => store.getManifest(DEFAULT_TAG)))?.digest;
   if (!digest) return undefined;
@@ -28,7 +28,7 @@ export async function readLatest(reference: Reference, context: Context): Promis
   }
 }
 
-/** No failure: a lock that was committed names an earlier commit than the one that CI built. */
+/** This is only a warning, because a committed lock names an earlier commit than the one that CI built. */
 export function warnOfOtherCommit({ commit }: PublishedImage, provenance: Provenance, context: Context): void {
   if (!commit || commit === provenance.commit) return;
   warn(context, `the image is labelled with the commit ${commit}, but was built at ${provenance.commit}`);
@@ -50,7 +50,10 @@ export async function requireReproduced(
   });
 }
 
-/** The lock of a Containerfile lists no packages, and anyone who can push can attach a lock. */
+/**
+ * The image's lock, if it has exactly one and that lists packages. A Containerfile's lock lists none, and anyone who
+ * can push can attach a second lock.
+ */
 function listOf(image: Latest | undefined) {
   const [lock, ...rivals] = image?.locks ?? [];
   const listsPackages = Object.values(lock?.platforms ?? {}).some(({ packages }) => packages.length > 0);

@@ -12,7 +12,7 @@ import { openKeyEarly } from './early-key.ts';
 import { publishSignatures } from './publish.ts';
 import type { ReleaseOptions, ReleaseOutcome } from './release-options.ts';
 
-/** Finds out before the long rebuild that signing could not follow it. Returns the image to sign with. */
+/** Checks before the long rebuild that signing will be possible. Returns the image, with the context to sign in. */
 export async function requireSigner(options: ReleaseOptions, image: ResolvedImage): Promise<ResolvedImage> {
   const { trust, context } = await underPublishedRoster(image);
   const { key, sk, yes, expires } = options;

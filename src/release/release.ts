@@ -53,7 +53,7 @@ export async function releaseImage(options: ReleaseOptions, given: Context = {})
   if (!options.yes && !(await context.confirm?.(`Sign ${trust.name}@${digest}?`))) {
     throw refused('DECLINED', 'nothing was signed');
   }
-  // Before `latest` moves, so that the first clients to see it find them.
+  // The deltas are attached before `latest` moves, so that the first clients to see the release find them.
   if (plan.previous && options.output === undefined) {
     await attachRecentDeltas(
       { repository: reference, digest, previous: plan.previous, count: options.deltas },

@@ -1,4 +1,5 @@
-// `sandseal reproduce`: rebuild a published image from its source and its date, trusting nothing else that came with it.
+// `sandseal reproduce`: rebuild a published image from its source and its date, trusting nothing else that came with
+// it.
 import { join } from 'node:path';
 import { buildImage } from '../build/build.ts';
 import { recipeLock } from '../build/containerfile/lock.ts';
@@ -105,7 +106,7 @@ function compare(published: PublishedImage, rebuilt: BuildResult, wanted: string
   return { reproduced, complete, digest, rebuiltDigest: complete ? whole : undefined, date, commit, platforms };
 }
 
-/** The verdict stands even where the published layers cannot be had. */
+/** Compares the two images. A failure is only a warning: the verdict does not need the published layers. */
 async function explain(pair: { a: string; b: string; platforms?: string[] }, context: Context) {
   step(context, 'Looking for the differences');
   try {

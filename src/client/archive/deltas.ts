@@ -12,7 +12,10 @@ async function preferLocal(image: StoredImage, other: StoredImage, local: Readab
   return held.every(Boolean) ? { ...image, store: local } : image;
 }
 
-/** Each delta has been tried, since its receiver has no whole layer to fall back on. The files last as long as `work`. */
+/**
+ * Calls `work` with the deltas, whose files last until it ends. Each was test-applied, since the receiver has no whole
+ * layer to fall back on.
+ */
 export function withDeltas<T>(
   { base, image, local }: { base: StoredImage; image: StoredImage; local: ReadableStore },
   context: Context,

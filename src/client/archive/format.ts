@@ -27,7 +27,7 @@ export const ContentsSchema = v.strictObject({
   chain: ChainSchema,
   /** The release whose layers were left out. */
   since: v.optional(DigestSchema),
-  /** They stand in for layers, and read those of `since`. */
+  /** Deltas that replace layers in the archive. They are applied to the layers of `since`. */
   deltas: v.optional(v.array(DescriptorSchema)),
   schemaVersion: v.literal(2),
   mediaType: v.literal(MEDIA_TYPES.index),

@@ -35,7 +35,7 @@ interface Header {
   count: number;
   /** The SHA-256 of the parts' own hashes. It tells the parts of one archive from another's. */
   set: string;
-  /** Of what follows the header. */
+  /** The hash of what follows the header. */
   sha256: string;
 }
 
@@ -158,7 +158,7 @@ async function* joined(parts: { name: string; sha256: string }[], context: Conte
   }
 }
 
-/** A part whose mark is damaged is still known by the part beside it. */
+/** Whether `file` is a part. A first part with a damaged header is recognized by the second part beside it. */
 async function isPart(file: string): Promise<boolean> {
   const isMarked = async (name: string) =>
     (await statIfExists(name))?.isFile() === true && (await startOf(name)).startsWith(MARK);

@@ -84,7 +84,9 @@ export async function readArchive(tar: TarFile, file: string): Promise<ReleaseAr
   return { store, listed, contents };
 }
 
-/** Hashes every blob but those that are about to be hashed anyway, so that one file gets one verdict on every client. */
+/**
+ * Hashes every blob but those that are about to be hashed anyway, so that one file gets one verdict on every client.
+ */
 export async function checkBlobs(tar: TarFile, file: string, except: Descriptor[], context: Context): Promise<void> {
   const skipped = new Set<Digest>(except.map((blob) => blob.digest));
   for (const name of tar.members.keys()) {

@@ -12,7 +12,7 @@ import { packFiles } from '../../trust/formats/roster-store.ts';
 import { knownRoster } from '../../trust/verify/roster/known.ts';
 import type { Target } from '../target.ts';
 
-/** The source's roster, also if the maker of the archive pins none: its receiver may. Otherwise the stored one. */
+/** The source's roster, even if the archive's maker pins none, since the receiver may. Otherwise the stored one. */
 async function rosterToCarry(source: ReadableStore, { trust, context }: Target): Promise<PackedRoster | undefined> {
   const served = await findPackedRoster(source).catch((error) => {
     if (!isTrouble(error) || trust.roster !== undefined) throw error;

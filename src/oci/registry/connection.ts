@@ -49,7 +49,9 @@ export class RegistryConnection {
     this.#context = context;
   }
 
-  /** `url` is relative to `/v2/REPOSITORY/`, or absolute. A refusal of access is thrown; other statuses are returned. */
+  /**
+   * `url` is relative to `/v2/REPOSITORY/`, or absolute. A refusal of access is thrown; other statuses are returned.
+   */
   async send(wanted: HttpRequest): Promise<HttpResponse> {
     const response = await this.ask(wanted);
     if (isDenial(response)) throw await this.errorFor(response);
@@ -60,7 +62,7 @@ export class RegistryConnection {
     return statusError(response, isDenial(response) ? this.#auth.loginHint : undefined);
   }
 
-  /** Like `send`, but a refusal that no login mends is returned too. */
+  /** Like `send`, but a 401 or 403 that logging in does not resolve is returned, not thrown. */
   async ask(wanted: HttpRequest): Promise<HttpResponse> {
     this.#origin ??= findOrigin(this.#reference.host, this.#context);
     const origin = await this.#origin;

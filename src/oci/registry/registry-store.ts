@@ -90,7 +90,7 @@ export class RegistryStore implements Store {
   }
 
   async putManifest(manifest: Manifest, tag?: string): Promise<void> {
-    // An index in part is refused in the same words, and for good.
+    // A partial index is refused with the same message, but retrying that never helps.
     const mayPass = (error: unknown) => isBlobUnknown(error) && !manifest.isPartial;
     const response = await persist(mayPass, this.#context, () => this.#sendManifest(manifest, tag ?? manifest.digest));
     const subject = manifest.body.subject?.digest;
@@ -116,7 +116,7 @@ export class RegistryStore implements Store {
 
   /**
    * Few registries honour `If-Match`. So after writing, this waits several times as long as its own read and write
-   * took, which is when a rival who read the old manifest would overwrite ours, and then looks again.
+   * took, and reads the tag again. By then, another writer who read the old manifest would have overwritten ours.
    */
   async updateTag(tag: string, update: TagUpdate): Promise<void> {
     const refusedConditions = new Set<Digest | undefined>();
@@ -130,12 +130,12 @@ export class RegistryStore implements Store {
     throw unavailable('TAG_CONTENDED', `${this.location}:${tag} keeps changing`, { hint: 'Run it again.' });
   }
 
-  /** True when the tag needs no change. Otherwise tries to make it, unless a rival comes first. */
+  /** True when the tag needs no change. Otherwise tries to write it, unless another writer changed it first. */
   async #confirmOrWrite(tag: string, update: TagUpdate, refusedConditions: Set<Digest | undefined>): Promise<boolean> {
     const { manifest, etag } = await this.#fetchManifest(tag);
     const next = await update(manifest);
     if (!next) return true;
-    // `update` may have spent a while uploading, and a rival's write in that time would be lost.
+    // `update` may have spent a while uploading, and another writer's change in that time would be lost.
     if ((await this.getManifest(tag))?.digest !== manifest?.digest) return false;
     // A condition that failed though the tag is unchanged is one that this registry cannot evaluate. A write to a tag
     // that seems absent keeps its condition, since the registry may know better.

@@ -9,7 +9,7 @@ import { locationOf, type RegistryReference } from '../reference.ts';
 import { isTrouble } from '../store.ts';
 import { RegistryConnection } from './connection.ts';
 
-// A 404 here is a session that the registry has forgotten.
+// The errors that are worth a retry. A 404 here means that the registry has forgotten the upload session.
 const mayPass = (error: unknown) => hasCode(error, 'NETWORK', 'HTTP_STATUS', 'RATE_LIMITED', 'NOT_FOUND');
 
 /** Puts blobs into one repository. */
@@ -18,8 +18,8 @@ export class Uploads {
   readonly #connection: RegistryConnection;
   readonly #context: Context;
   /**
-   * By the repository to mount from; null once that was refused. Each has a token of its own, since a token service may
-   * refuse all of a request that names one repository too many.
+   * A connection for each repository to mount from, or null once that was refused. Each has its own token, since a
+   * token service may refuse a whole request if it denies one of the repositories in it.
    */
   readonly #mounts = new Map<string, RegistryConnection | null>();
 
@@ -56,7 +56,7 @@ export class Uploads {
     } catch (error) {
       if (!isTrouble(error)) throw error;
       debug(this.#context, `cannot mount from ${from}: ${messageOf(error)}`);
-      // A busy registry has not refused mounts. Told to wait, the upload that follows will.
+      // A busy registry has not refused mounts, so later blobs try again. The upload that follows does any waiting.
       if (!hasCode(error, 'RATE_LIMITED', 'NETWORK')) this.#mounts.set(from, null);
       return undefined;
     }

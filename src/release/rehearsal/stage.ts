@@ -47,5 +47,5 @@ export const pathOf = (stage: Stage, file: keyof typeof KEPT) => join(stage.kept
 
 export const taggedAs = (stage: Stage, tag: 'nightly' | 'latest') => `oci:${pathOf(stage, 'registry')}:${tag}`;
 
-/** Names its signers, so that no sandseal.toml of the user's has a say. */
+/** The stage's trust options. They name the signers, so that those in the user's sandseal.toml do not apply. */
 export const trustOf = (stage: Stage) => ({ name: stage.name, keys: [pathOf(stage, 'key')], tlog: false });

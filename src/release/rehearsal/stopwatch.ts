@@ -31,7 +31,9 @@ export interface RehearsalStep extends StepOutcome {
   seconds: number;
 }
 
-/** A quick step is told by its one line; only a slow one also says what it is doing. */
+/**
+ * Turns a step's progress messages into debug output for the first `QUIET_MS`, so a quick step prints only one line.
+ */
 function quietAtFirst(context: Context, started: number): Context {
   const onProgress = (event: ProgressEvent) => {
     const isChatter = event.type === 'step' && performance.now() - started < QUIET_MS;

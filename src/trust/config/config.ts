@@ -117,12 +117,12 @@ export async function readConfig(file: string, context: Context = {}): Promise<C
   return { file, home, images, server, watch };
 }
 
-/** One command may look the file up several times. */
+/** The progress callbacks that have been told which file is trusted. One command may look it up several times. */
 const announced = new WeakSet<object>();
 
 /**
- * The working folder may be a USB stick or a download, so its file comes last. It is not read at all when the caller
- * is `selfSufficient`, since all it could do then is to turn checks off or move the home.
+ * The working folder may be a USB stick or a download, so its file comes last. That file is not read at all when the
+ * caller is `selfSufficient` (names all that it needs), since it could then only turn checks off or move the home.
  */
 export async function findConfig(
   named: string | undefined,

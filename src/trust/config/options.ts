@@ -1,6 +1,6 @@
 import type { Followed } from '../verify/roster/follow.ts';
 
-/** Who may have signed without a key. An identity matches whole, and exactly unless it is the regexp. */
+/** The trusted keyless signers. The whole identity must equal a listed one, or match the regexp. */
 export interface IdentityOptions {
   certificateIdentity?: string[];
   certificateIdentityRegexp?: string;
@@ -10,7 +10,7 @@ export interface IdentityOptions {
 export interface LogOptions {
   /** False accepts a signature that has no transparency-log entry. Default: true. */
   tlog?: boolean;
-  /** A Sigstore `trusted_root.json`. Default: the one that ships in the package. */
+  /** A Sigstore `trusted_root.json`. Default: the refreshed copy, or the one that ships in the package. */
   trustedRoot?: string;
 }
 
@@ -27,7 +27,7 @@ export interface ProvenanceOptions extends IdentityOptions, LogOptions {
   keys?: string[];
 }
 
-/** Whose signatures make a release. */
+/** Whose signatures an image needs to count as a release. */
 export interface TrustOptions extends IdentityOptions, LogOptions {
   /** The repository that signatures name. Default: the reference's own. */
   name?: string;
@@ -47,7 +47,7 @@ export interface TrustOptions extends IdentityOptions, LogOptions {
   provenance?: ProvenanceOptions;
 }
 
-/** Trust in one repository. */
+/** The trust options for one repository. */
 export type Trust = TrustOptions & {
   name: string;
   /** The roster that the source serves. Without it, the newest one that is known offline applies. */
@@ -56,7 +56,7 @@ export type Trust = TrustOptions & {
   signersOnly?: boolean;
 };
 
-/** One image and the trust in it: from these fields, from an entry of `sandseal.toml`, or both. Fields win. */
+/** One image and its trust options, from these fields, from `sandseal.toml`, or both. These fields take priority. */
 export interface ImageOptions extends TrustOptions {
   /** A reference, or the NAME of an `[image.NAME]` table. May be left out when the file has only one. */
   image?: string;

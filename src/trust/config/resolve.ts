@@ -48,7 +48,7 @@ function overlay<Options extends TrustOptions | ProvenanceOptions>(configured: O
     certificateIdentityRegexp: undefined,
     roster: undefined,
   };
-  // The file's threshold counts the file's keys. A roster brings its own.
+  // The file's threshold applies to the file's keys, so it is dropped for a given roster, which has its own.
   const ownThreshold = 'roster' in given && given.roster !== undefined && { threshold: undefined };
   const isSet = (value: unknown) => (Array.isArray(value) ? value.length > 0 : value !== undefined);
   const set = Object.fromEntries(Object.entries(given).filter(([, value]) => isSet(value)));
@@ -137,7 +137,9 @@ export async function withConfiguredFormat(image: ResolvedImage, named: string |
   return { ...image, format: entry?.format };
 }
 
-/** For a signer, who needs only the place and the name. A file in the working folder cannot rename a registry's image. */
+/**
+ * For a signer, who needs only the place and the name. A file in the working folder cannot rename a registry's image.
+ */
 export async function resolveToSign({ image, name, config }: ImageOptions, context: Context): Promise<ResolvedImage> {
   const options = { image, name };
   const hasName = namesImage(options) && (name ?? repositoryName(parseReference(image ?? ''))) !== undefined;

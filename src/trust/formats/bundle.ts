@@ -32,7 +32,7 @@ export function readSignStatement(envelope: Pick<Envelope, 'payloadType' | 'payl
 
 const WithEnvelope = v.object({ dsseEnvelope: EnvelopeSchema });
 
-/** Not verified. */
+/** Reads the predicate type of a bundle's statement, without verifying the bundle. */
 export function predicateTypeOf(bundle: Uint8Array): string {
   const { dsseEnvelope } = validate(WithEnvelope, parseJson(bundle, 'the bundle'), 'the bundle');
   return parseStatement(dsseEnvelope).predicateType;

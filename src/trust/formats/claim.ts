@@ -9,11 +9,11 @@ export interface Claim {
   sequence?: number | undefined;
   /** RFC 3339. */
   expires?: string | undefined;
-  /** The image's own creation time. Signing it also says that the signer knows the rule of dates in `succession.ts`. */
+  /** The image's creation time. Its presence also shows that the signer knows the date rule in `succession.ts`. */
   created?: string | undefined;
   /** For a platform's manifest: the index that it was signed with. Revoking that one revokes this signature. */
   index?: Digest | undefined;
-  /** When the signer said that going back to this image is meant. */
+  /** Present if the signer declared a deliberate rollback to this image: the time of that declaration. */
   rollback?: string | undefined;
 }
 
@@ -67,7 +67,7 @@ function readTime(annotations: Record<string, unknown>, key: string): string | u
   throw malformed(key, 'an RFC 3339 time');
 }
 
-/** `ownName` is the name in the format's own field. An annotation that cannot be read spoils the signature. */
+/** `ownName` is the name in the format's own field. A malformed annotation makes the signature invalid. */
 export function readClaim(digest: Digest, ownName: string | undefined, annotations: Record<string, unknown>): Claim {
   const name = annotations[NAME];
   if (name !== undefined && typeof name !== 'string') throw malformed(NAME, 'text');

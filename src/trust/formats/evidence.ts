@@ -11,9 +11,12 @@ import {
 } from '../../oci/manifest.ts';
 import { type Attachment, bundleManifests, classicLayers, EMPTY_CONFIG } from './attachment.ts';
 
-/** What counted for a release and nothing else, laid out as in a store. The same signatures give the same bytes. */
+/**
+ * The signatures and attestations that counted when a release was verified, as the manifests and blobs of a store. The
+ * same signatures always give the same bytes.
+ */
 export interface Evidence {
-  /** Those with a tag are the `.sig` and `.att` manifests and the index of the bundles; those without, the bundles. */
+  /** The `.sig` and `.att` manifests and the index of the bundles have a tag. The bundles' manifests have none. */
   manifests: { manifest: Manifest; tag?: string }[];
   /** Every blob that the manifests name, each once. */
   blobs: { descriptor: Descriptor; bytes: Uint8Array }[];

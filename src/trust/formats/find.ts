@@ -13,21 +13,21 @@ const MAX_CLASSIC_LAYERS = 1024;
 export const PARALLEL_READS = 8;
 
 /**
- * A layer to read, or why something that may have been one is passed over. A problem of the kind `unavailable` is a
- * place that the registry would not show: it does not spoil what was found, but no refusal may rest on it.
+ * A layer to read, or the reason why an entry was skipped. A problem of the kind `unavailable` means that the registry
+ * failed to answer. The layers that were found still count, but the image must not be refused for lacking others.
  */
 export type Found = { layer: Descriptor } | { format: Format; digest?: Digest; problem: SandsealError };
 
-/** Turns a fault of one entry into a value. Trouble with the network or the disk is no verdict, and is thrown. */
+/** Returns an error that is the fault of one entry. A network or disk failure says nothing of it, and is rethrown. */
 export function asProblem(error: unknown): SandsealError {
   if (error instanceof SandsealError && error.kind !== 'unavailable') return error;
   throw error;
 }
 
-/** For one of several places to look: trouble with it is a value too, of the kind `unavailable`. */
+/** Like `asProblem`, but also returns a failed request (see `isTrouble`), so that other places can still be tried. */
 export const asProblemOrTrouble = (error: unknown) => (isTrouble(error) ? error : asProblem(error));
 
-/** The newest `limit` entries, so that a flood costs bounded work, and a note of the rest. */
+/** Keeps the newest `limit` entries, which bounds the work, and reports the rest as one problem. */
 function newest<Item>(items: Item[], limit: number, format: Format): [Item[], Found[]] {
   const problem = invalid('TOO_LARGE', `${items.length - limit} older entries are past the limit of ${limit}`);
   return [items.slice(-limit), items.length > limit ? [{ format, problem }] : []];
@@ -69,7 +69,9 @@ async function findBundles(store: ReadableStore, subject: Digest, kind: 'sig' | 
   ];
 }
 
-/** The classic layers, then the bundles, that may be signatures or attestations of `subject`. Trouble comes last. */
+/**
+ * The classic layers, then the bundles, that may be signatures or attestations of `subject`. Failed requests come last.
+ */
 export async function findAttached(store: ReadableStore, subject: Digest, kind: 'sig' | 'att'): Promise<Found[]> {
   const found = await mapParallel<Format, Found[]>(FORMATS, FORMATS.length, async (format) => {
     const finding =

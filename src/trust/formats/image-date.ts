@@ -9,7 +9,7 @@ export function dateOf({ config: { created } }: PlatformImage): number {
   return Math.max(0, (typeof created === 'string' && parseTime(created)) || 0);
 }
 
-/** The images below `root`. Something that is no runnable image can be signed too, and gives none. */
+/** The images below `root`. An artifact that is not a runnable image can be signed too, and gives an empty list. */
 export function imagesToDate(store: ReadableStore, root: Manifest): Promise<PlatformImage[]> {
   return platformImages(store, root).catch((error) => {
     asProblem(error);

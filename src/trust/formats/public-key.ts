@@ -31,7 +31,7 @@ export function toPublicKey(given: KeyObject, label: string): PublicKey {
       hint: `Use ECDSA on P-256, P-384 or P-521, RSA of ${MIN_RSA_BITS} bits or more, or Ed25519.`,
     });
   }
-  // A JWK holds the bare numbers, so this forgets compressed points and spelled-out curves.
+  // A JWK holds only the key's numbers, so this normalizes compressed points and explicit curve parameters.
   const key = createPublicKey({ key: given.export({ format: 'jwk' }), format: 'jwk' });
   const pem = key.export({ type: 'spki', format: 'pem' }).toString();
   return { id: digestOf(key.export({ type: 'spki', format: 'der' })), key, pem, label };

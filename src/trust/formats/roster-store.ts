@@ -23,7 +23,7 @@ export function requireWithinLimits(files: RosterFiles, what: string): void {
     throw tooLarge(`a file of ${what}`, formatBytes(MAX_ROOT_BYTES));
 }
 
-/** What a roster's timestamp says of itself, if it has one that can be read. */
+/** The version and expiry in a roster's timestamp, unverified. Undefined if it is missing or unreadable. */
 export function claimedTimestamp(files: RosterFiles): { version: number; expires: string } | undefined {
   try {
     return validate(Versioned, parseJson(files['timestamp.json'] ?? '', 'timestamp.json'), 'timestamp.json').signed;

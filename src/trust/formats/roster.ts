@@ -1,4 +1,5 @@
-// A roster is a TUF repository. Its terms are a field of the root, so a pinned root alone says who may release.
+// A roster is a TUF repository that lists who may sign an image's releases, and which releases are revoked. These terms
+// are a field of the TUF root, so a pinned root alone says who may release.
 import * as v from 'valibot';
 import { type Digest, digestOf } from '../../io/digest.ts';
 import { invalid, messageOf, refused } from '../../io/errors.ts';
@@ -40,7 +41,7 @@ const NamedKey = v.strictObject({ name: v.string(), pem: v.string() });
 export type NamedKey = v.InferOutput<typeof NamedKey>;
 const Keys = v.pipe(v.array(NamedKey), v.maxLength(MAX_KEYS));
 
-// A client must not pass over a term that it does not know, since that may be a demand.
+// Unknown fields are refused, because they may be requirements that this client would fail to enforce.
 const Terms = v.strictObject({
   version: v.literal(TERMS_VERSION),
   name: v.string(),
@@ -51,7 +52,7 @@ const Terms = v.strictObject({
     v.array(v.strictObject({ digest: DigestSchema, reason: v.optional(v.string()) })),
     v.maxLength(MAX_REVOKED),
   ),
-  /** For how many seconds a timestamp holds, and which of the root's key ids are there only to renew it. */
+  /** How many seconds a timestamp is valid, and the ids of the keys that are listed only to renew it. */
   freshness: v.optional(v.strictObject({ validFor: Threshold, keyids: v.array(v.string()) })),
   /** Names for the root's key ids. */
   names: v.record(v.string(), v.string()),

@@ -93,7 +93,7 @@ async function readImageFile(path: string): Promise<{ name: string; digest: Dige
   return { name: normalizeName(name), digest };
 }
 
-/** For the files that no hash or signature covers as a whole, so that a BOM from an editor does no harm. */
+/** Reads a file as text, which drops a BOM from an editor. Only for files that no hash or signature covers whole. */
 const readWrapper = async (path: string) => Buffer.from(await readTextFile(path, MAX_SIGNATURE_BYTES));
 
 async function readClassic(path: string): Promise<Attachment> {

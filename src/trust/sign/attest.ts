@@ -63,7 +63,7 @@ function predicateTypeOf(type: string): string {
   });
 }
 
-/** As JSON text, so that its numbers are signed as they were written. */
+/** Returns the predicate as JSON text, so that its numbers are signed as they were written. */
 async function readPredicate({ predicate, type }: AttestOptions): Promise<string> {
   const source = typeof predicate === 'string' ? predicate : 'the predicate';
   const text =

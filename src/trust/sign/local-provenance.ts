@@ -5,7 +5,7 @@ import { expectedClaims } from '../verify/provenance/expected.ts';
 
 const BUILD_TYPE = 'urn:sandseal:build-type:local:v1';
 
-/** A SLSA v1 predicate for a build on this machine. It is worth as much as the key that signs it, and says so. */
+/** A SLSA v1 predicate for a build on this machine. It names a local builder: only the signing key vouches for it. */
 export function localProvenance(source: Required<SourceClaims>, image?: Digest): Record<string, unknown> {
   const { repository, workflow: path, ref, commit } = expectedClaims(source);
   return {

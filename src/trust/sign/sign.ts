@@ -29,15 +29,15 @@ export interface SignOptions extends SigningOptions {
   name?: string;
   /** The path of `sandseal.toml`, from which only the name, the source and the format are taken. */
   config?: string;
-  /** The release's place in the order. Default: Unix time. */
+  /** The sequence number by which clients order releases. Default: Unix time. */
   sequence?: number;
   /** A date, an RFC 3339 time, or a span such as `90d`. */
   expires?: string;
-  /** Say in the signed bytes that going back to this image is meant. Under a threshold, clients need that to go back. */
+  /** Declare a deliberate rollback to this image. With a threshold above 1, clients go back only if this is signed. */
   rollback?: boolean;
   /** Write signature folders here, and push nothing. */
   output?: string;
-  /** With `output`: false leaves out the mark that lets `publish` move `latest`. */
+  /** With `output`: false leaves out the `LATEST` file, which lets `publish` move `latest`. */
   latest?: boolean;
 }
 
@@ -77,7 +77,7 @@ export function expiryOf(text: string, context: Context): string {
   return formatTime(time);
 }
 
-/** For an index, that of its newest platform. */
+/** The image's creation time. For an index, it is that of the newest platform. */
 function createdOf({ digest }: Manifest, images: PlatformImage[]): string | undefined {
   const below = images.filter(({ parents, manifest }) => [...parents, manifest].some((one) => one.digest === digest));
   const date = Math.max(0, ...below.map(dateOf));

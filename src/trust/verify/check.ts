@@ -1,4 +1,4 @@
-// Whether one signature counts: who made it, and whether it is about this digest, this name and the present.
+// Decides whether one signature counts: a trusted signer made it, for this digest and name, and it has not expired.
 import type { Digest } from '../../io/digest.ts';
 import { refused } from '../../io/errors.ts';
 import { parseJson } from '../../io/json.ts';
@@ -29,7 +29,7 @@ export interface GoodSignature {
   expires?: string;
   /** The image's creation time, as the signer saw it. */
   created?: string;
-  /** For a signature that says that going back is meant: when it was made. */
+  /** For a signature that declares a deliberate rollback: when it was made. */
   rollback?: string;
   log?: VerifiedLogEntry;
 }

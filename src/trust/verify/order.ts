@@ -1,6 +1,6 @@
 /**
- * Where a release stands among those of its name: by signed sequence if it has one, else by log index, else nowhere.
- * A client's mark has the same form and holds the highest values that it has seen.
+ * A release's position among those of its name: its signed sequence if it has one, else its log indexes, else empty. A
+ * client's mark (the highest values that it has installed) has the same form.
  */
 export interface Order {
   sequence?: number | undefined;
@@ -18,7 +18,10 @@ interface Vote {
 /** `unordered`: the mark is set, and the release has nothing to compare with it. */
 export type Standing = 'newer' | 'same' | 'older' | 'unordered';
 
-/** The k-th highest among signers, so that fewer than k of them cannot raise it. */
+/**
+ * The k-th highest value among the signers, so that fewer than k of them cannot raise it. `pick` chooses among one
+ * signer's values.
+ */
 export function agreed<V extends Vote>(
   votes: V[],
   k: number,
@@ -59,7 +62,7 @@ export function compareOrder(order: Order, mark: Order = {}): Standing {
   return standingOf(seen.map(([logId, index]) => (order.logIndexes?.[logId] ?? NaN) - index).filter(Number.isFinite));
 }
 
-/** The mark after a release was taken. It never goes down, also when the release was forced in. */
+/** The mark after a release is installed. It never goes down, even when the release was forced in. */
 export function raiseMark(mark: Order, order: Order): Order {
   const sequences = [mark.sequence, order.sequence].filter((value) => value !== undefined);
   if (sequences.length > 0) return { sequence: Math.max(...sequences) };

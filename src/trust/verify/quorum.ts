@@ -10,7 +10,7 @@ import { requireNotRevoked } from './roster/terms.ts';
 import type { Signers } from './signers.ts';
 
 const MAX_REASONS_SHOWN = 4;
-/** What any stranger's signature fails with. Other reasons say more, so they come first. */
+/** The codes with which any untrusted signer's signature fails. Other reasons say more, so they are listed first. */
 const FOREIGN = ['BAD_SIGNATURE', 'WRONG_SIGNER'];
 const NOT_IN_ROSTER =
   'Do not use the image: the roster does not list its signer, or has withdrawn that key. Get a newer release.';
@@ -22,7 +22,7 @@ export interface Rejection {
 
 export interface Quorum {
   order: Order;
-  /** When too few of the signatures will be left. */
+  /** The time at which so many signatures will have expired that the threshold is no longer met. */
   expires?: string;
 }
 
@@ -53,7 +53,10 @@ export function requireQuorum(digest: Digest, good: GoodSignature[], rejected: R
   return { order: orderOf(good, signers.threshold), expires };
 }
 
-/** The floor in a client's settings or its roster. Unlike its mark, it also protects a first installation. */
+/**
+ * Refuses a release below the minimum sequence or log index in the client's settings or roster. Unlike the mark of what
+ * was installed before, this also protects a first installation.
+ */
 export function requireFloor(digest: Digest, order: Order, trust: Trust, { roster }: Signers): void {
   const { name, minLogIndex } = trust;
   const floors = [trust.minSequence, roster?.sandseal.release.minSequence].filter((floor) => floor !== undefined);

@@ -27,7 +27,7 @@ export interface Verdict extends Quorum {
   digest: Digest;
   /** The signatures that counted. */
   signatures: GoodSignature[];
-  /** Foreign and broken ones beside them. */
+  /** The signatures that did not count: invalid ones, and those of untrusted signers. */
   ignored: IgnoredSignature[];
 }
 
@@ -70,7 +70,7 @@ async function weighAll(store: ReadableStore, digest: Digest, signers: Signers) 
   };
 }
 
-/** Too few signatures is a verdict only if the registry showed all that it has. */
+/** Too few signatures is a refusal only if every lookup succeeded. Otherwise the failed lookup is the error. */
 function requireQuorumOfSeen(digest: Digest, good: GoodSignature[], rejected: Rejection[], signers: Signers): Quorum {
   const unseen = rejected.find(({ problem }) => problem.kind === 'unavailable')?.problem;
   if (!unseen || new Set(good.map(({ signer }) => signer)).size >= signers.threshold) {
@@ -88,7 +88,7 @@ async function requireProvenance(store: ReadableStore, root: Manifest, trust: Tr
   return [(await verifyProvenance(store, root.digest, requiredProvenance(trust), context)).attachment];
 }
 
-/** Only for a release that is offered. One that is installed does not stop because a rebuilder is added. */
+/** Applies only to a release that a source offers. An installed one keeps working when the roster adds a rebuilder. */
 async function requireRebuilds(
   store: ReadableStore,
   { digest }: Manifest,

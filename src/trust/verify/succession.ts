@@ -1,4 +1,5 @@
-// Whether one release may follow another. A client and `publish` both ask here. docs/reference/trust.md#order has the reasons.
+// Rollback protection: decides whether one release may follow another, for both a client and `publish`.
+// docs/reference/trust.md#order has the reasons.
 import type { Digest } from '../../io/digest.ts';
 import { refused } from '../../io/errors.ts';
 import { countOf } from '../../io/text.ts';
@@ -24,27 +25,33 @@ export interface Contender {
   signatures: Vote[];
 }
 
-/** What was remembered after one installation. */
+/** A client's mark as it stood after one installation. See `Mark`. */
 export interface EarlierMark {
   /** The highest order of any release until then. */
   order: Order;
-  /** Those whose signatures had that order. */
+  /** The signers whose signatures reached that order. */
   signers?: string[] | undefined;
   /** The release that was installed, and its date. */
   image?: Digest | undefined;
   root?: Digest | undefined;
   date: number;
-  /** The sequence that this image had when it was taken. Signatures that came later do not change it. */
+  /** The sequence that this image had when it was installed. Signatures that came later do not change it. */
   arrivalSequence?: number | undefined;
-  /** The highest sequence that a late signer cannot have caused: that of a rollback, or of signers who gave no date. */
+  /**
+   * The highest sequence that cannot come from a signature added late to an old image: that of a rollback, of signers
+   * who signed no creation time, or of any release under a threshold of 1.
+   */
   firmSequence?: number | undefined;
 }
 
-/** What is remembered of the releases that were taken. */
+/**
+ * A client's mark: the highest sequence number, or log index, that it has installed for one name, with details of the
+ * release that set it. Each new release is compared with the mark, to refuse rollbacks.
+ */
 export interface Mark extends EarlierMark {
   /** The marks before this one, oldest first. A roster that withdraws a key may go back to one of them. */
   earlier?: EarlierMark[] | undefined;
-  /** Images that were left by a rollback, each with the highest sequence among that rollback's signatures. */
+  /** The images that the client rolled back from, each with the highest sequence among that rollback's signatures. */
   withdrawn?: { image: Digest; sequence: number }[] | undefined;
 }
 
@@ -65,8 +72,8 @@ const isAbove = (sequence: number | undefined, bar: number | undefined) =>
   sequence !== undefined && sequence > (bar ?? -1);
 
 /**
- * The signatures that mean to leave the marked image. One that was made before that image was created belongs to an
- * earlier rollback. An image that is dated in the future is a mistake, and any rollback may leave it.
+ * The signatures that declare a rollback from the image that set the mark. One that was made before that image was
+ * created belongs to an earlier rollback. An image dated in the future is a mistake, so any rollback from it counts.
  */
 function rollbackVotes({ signatures }: Contender, mark: Mark): Vote[] {
   const earliest = mark.date > Date.now() ? 0 : Math.floor(mark.date / 1000) * 1000;
@@ -88,15 +95,19 @@ function objectionToDate(next: Contender, mark: Mark): Objection | undefined {
 }
 
 /**
- * A thief and a late signer can lift an old image's sequence above that of the honest release after it. So a later
- * image may have a lower sequence, if one signer signed it after the marked image arrived and no rollback undid it.
+ * A stolen key, together with an honest signer who signed late, can lift an old image's sequence above that of the next
+ * honest release. So an image with a later date may have a lower sequence, if it is above `firmSequence` and at least
+ * one signer's sequence is above `arrivalSequence`.
  */
 function isHeldUpByLateSigner({ threshold, date, order, signatures }: Contender, mark: Mark): boolean {
   if (threshold === 1 || date <= mark.date) return false;
   return isAbove(order.sequence, mark.firmSequence) && isAbove(agreedSequence(signatures, 1), mark.arrivalSequence);
 }
 
-/** An index and its platform's manifest are logged apart, so one release has two log indexes, by pull and by archive. */
+/**
+ * The order to compare with the mark. An index and its platform's manifest are logged separately, so a pull and an
+ * archive can give one image different log indexes. For the image that set the mark, the higher one counts.
+ */
 export function orderAgainst({ image, order }: Contender, mark: Mark | undefined): Order {
   return mark?.image === image && mark.order.logIndexes && order.logIndexes ? raiseMark(mark.order, order) : order;
 }
@@ -133,7 +144,10 @@ function firmSequenceAfter({ threshold, signatures }: Contender, mark: Mark | un
   return sequences.length > 0 ? Math.max(...sequences) : undefined;
 }
 
-/** A thief can hold a rollback's agreed sequence down, but not the highest one. Too high a one bars only this image. */
+/**
+ * The withdrawn images once `next` is installed. Each records the rollback's highest sequence, which a stolen key
+ * cannot hold down as it can the agreed one. If that sequence is too high, it bars only this one image.
+ */
 function withdrawnAfter(next: Contender, mark: Mark | undefined): Mark['withdrawn'] {
   if (!mark) return undefined;
   const withdrawn = mark.withdrawn?.filter(({ image }) => image !== next.image) ?? [];
@@ -149,7 +163,10 @@ function signersAfter({ order, signatures }: Contender, mark: Mark | undefined):
   return [...new Set([...own, ...((standing === 'same' && mark?.signers) || [])])].sort();
 }
 
-/** A thief who floods the list with marks that lie in the future must not push the honest ones out. */
+/**
+ * The earlier marks once `next` is installed. A full list is frozen if its sequences lie in the future, so that a flood
+ * of releases by a stolen key cannot push the honest marks out.
+ */
 function earlierAfter(next: Contender, mark: Mark | undefined): EarlierMark[] | undefined {
   if (!mark || (mark.image === next.image && compareOrder(next.order, mark.order) !== 'newer')) return mark?.earlier;
   const { earlier = [], withdrawn: _withdrawn, ...last } = mark;
@@ -157,7 +174,7 @@ function earlierAfter(next: Contender, mark: Mark | undefined): EarlierMark[] | 
   return earlier.length >= MAX_EARLIER && isFlooded ? earlier : [...earlier, last].slice(-MAX_EARLIER);
 }
 
-/** The mark once `next` is installed. A release that was forced in against an objection lowers nothing. */
+/** The mark once `next` is installed. A release that was forced in despite an objection never lowers it. */
 export function markAfter(next: Contender, mark?: Mark): Mark {
   const order = raiseMark(mark?.order ?? {}, next.order);
   if (mark && objectionToOrder(next, mark)) return { ...mark, order };

@@ -1,4 +1,5 @@
-// Checks signature folders offline. Unlike a registry, where anyone may have added one, a single bad one is a "no".
+// Checks signature folders offline. One bad signature fails the check. In a registry it would only be ignored, since
+// anyone may have added it there.
 import { type Context, warn } from '../../io/context.ts';
 import type { Digest } from '../../io/digest.ts';
 import { hasCode, invalid, refused } from '../../io/errors.ts';

@@ -16,7 +16,7 @@ const PATH_ATTRIBUTES = [
   'type',
 ] as const;
 const QUERY_ATTRIBUTES = ['module-path', 'module-name', 'pin-source', 'pin-value'] as const;
-/** They describe the library, which is chosen by path and not searched for. */
+/** These attributes are ignored. They describe the library, which is chosen by path and not searched for. */
 const PASSED_OVER = ['library-description', 'library-manufacturer', 'library-version', 'slot-manufacturer'];
 
 /** Decoded values. `id` is bytes, so it is kept in hex. */

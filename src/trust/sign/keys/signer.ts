@@ -20,8 +20,8 @@ export interface Signer {
 }
 
 /**
- * ECDSA on P-256. It is made as text and read back: a key object straight from the generator shares a lock with its job,
- * and Node hangs for good if that job is collected while the key is being exported.
+ * ECDSA on P-256. It is made as text and read back: a key object straight from the generator shares a lock with its
+ * job, and Node hangs for good if that job is collected while the key is being exported.
  */
 export function newPrivateKey(): KeyObject {
   const { privateKey } = generateKeyPairSync('ec', {

@@ -52,7 +52,7 @@ async function requireFinished(folder: RosterFolder, dir: string, context: Conte
 
 const firstRootOf = (files: RosterFiles) => parseRoster(files[rootFile(1)] ?? '', 'the first root').id;
 
-/** The published roster, if it is sound. Whoever can push may have put anything there, and that must not stay. */
+/** The published roster, if it verifies. Anyone who can push may have put junk there, which must be overwritten. */
 async function soundRoster(store: ReadableStore, current: Manifest, context: Context) {
   try {
     const files = await unpackFiles(store, current);

@@ -29,7 +29,9 @@ import { keyIdOf } from './tuf-signing.ts';
 const RENEW_WITHIN_MS = 60 * 86_400_000;
 
 export interface RefreshRosterOptions extends PinOptions, KeyOptions {
-  /** The maintainers' folder, whose newest finished version is the pin. Without `image`, only the folder is refreshed. */
+  /**
+   * The maintainers' folder, whose newest finished version is the pin. Without `image`, only the folder is refreshed.
+   */
   dir?: string;
 }
 
@@ -77,7 +79,10 @@ async function renew(
   return { files, result };
 }
 
-/** The registry may be lying to CI as well, so the release that was announced before is never taken back. */
+/**
+ * The release to announce. The registry may be lying to CI too, so a `latest` older than the release in the served
+ * announcement is refused. An announcement that has expired or does not verify is ignored.
+ */
 async function latestIn(
   store: ReadableStore,
   chain: RootChain,

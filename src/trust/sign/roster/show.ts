@@ -13,7 +13,9 @@ import { hasGoodTimestamp, metadataFolder, type RosterFolder, readFolder, type W
 export type PinOptions = Pick<ImageOptions, 'image' | 'name' | 'config' | 'roster'>;
 
 export interface ShowRosterOptions extends PinOptions {
-  /** The maintainers' folder. Without it, the pinned roster is shown as its source serves it, or offline as it is known. */
+  /**
+   * The maintainers' folder. Without it, the pinned roster is shown as its source serves it, or offline as it is known.
+   */
   dir?: string;
 }
 

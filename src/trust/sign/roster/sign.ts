@@ -24,7 +24,10 @@ import { type RosterStatus, statusOf } from './show.ts';
 import { signTimestamp } from './timestamp.ts';
 import { bytesToSign, type Envelope, keyIdOf, signatureOn, unixTime } from './tuf-signing.ts';
 
-/** Holders' clocks differ a little. The time of drafting decides which marks of a withdrawn key are believed. */
+/**
+ * How far in the future a draft may be dated, since holders' clocks differ a little. The limit matters because clients
+ * judge by that date whether a withdrawn key inflated their marks (see verify/roster/run-up-marks.ts).
+ */
 const CLOCK_SLACK_MS = 60 * 60 * 1000;
 
 export interface SignRosterOptions extends KeyOptions {
@@ -49,7 +52,7 @@ function isHalfSpent(from: number, expires: string): boolean {
   return Date.now() > (from + Date.parse(expires)) / 2;
 }
 
-/** The folder with the version to sign as its newest. */
+/** Returns the folder, with a new draft if one is needed. Its newest version is then the one to sign. */
 function withDraft(
   folder: RosterFolder,
   settings: RosterSettings,
@@ -98,7 +101,9 @@ function tasksOf(signer: Signer, { roster, envelope }: Version, folder: RosterFo
   return { root: holders.some((holder) => !goodSigners(envelope, holder).includes(id)), mayRefresh };
 }
 
-/** While a version is a draft its timestamp cannot be verified, so one that names it is taken on trust until then. */
+/**
+ * Whether to sign a new timestamp. A draft's cannot be verified yet, so it is enough that it names the draft's root.
+ */
 function needsTimestamp(folder: RosterFolder, root: Digest): boolean {
   const claimed = claimedTimestamp(folder.files);
   const isForRoot = folder.chain ? hasGoodTimestamp(folder) : folder.files['targets.json']?.includes(root);

@@ -15,7 +15,7 @@ export async function signTimestamp(
 ): Promise<RosterFiles> {
   const now = unixTime();
   const previous = claimedTimestamp(before)?.version ?? 0;
-  // Two signings within one second must still differ. A version far ahead of the clock is not ours to go on from.
+  // Two signings within one second still need different versions. A previous version far in the future is ignored.
   const version = previous >= now && previous < now + 60 ? previous + 1 : now;
   const { freshness } = roster.sandseal;
   const expires = tufTime(freshness ? version + freshness.validFor : unixTime(Date.parse(roster.expires)));

@@ -5,7 +5,10 @@ export interface TokenOptions {
   sk?: boolean;
   /** The serial number or label of the token, when several are plugged in. */
   token?: string;
-  /** The PKCS #11 library. Default: the URI's `module-path`, else `SANDSEAL_PKCS11_MODULE`, else OpenSC's. */
+  /**
+   * The PKCS #11 library, unless the URI has a `module-path`. Default: the URI's `module-name`, else
+   * `SANDSEAL_PKCS11_MODULE`, else `COSIGN_PKCS11_MODULE_PATH`, else OpenSC's.
+   */
   module?: string;
 }
 

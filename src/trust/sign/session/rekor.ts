@@ -100,14 +100,14 @@ function proposalV2(signed: NewSignature, signer: Signer) {
   return { hashedRekordRequestV002: { digest: base64(hashOf(signed)), signature } };
 }
 
-/** Why neither version logs this key's signature over a hash, if that is so. Version 1 can still log an envelope. */
+/** Describes the key if neither Rekor version logs its signature over a hash. Version 1 can still log an envelope. */
 export function whyNotByHash({ asymmetricKeyType, asymmetricKeyDetails }: KeyObject): string | undefined {
   if (asymmetricKeyType === 'ed25519') return 'an Ed25519 key';
   const bits = asymmetricKeyDetails?.modulusLength;
   return bits === undefined || RSA_SIZES.includes(bits) ? undefined : `an RSA key of ${bits} bits`;
 }
 
-/** Version 2 has nothing to read at its own address, so it is known by how it turns down an empty proposal. */
+/** Probes for a log by posting an empty entry and seeing how it is rejected. Version 2 has no endpoint to read. */
 async function takesEntries(url: URL, version: 1 | 2, context: Context): Promise<boolean> {
   const isFinal = ({ status }: HttpResponse) => BAD_PROPOSAL.includes(status);
   const response = await postJson(below(url, `/api/v${version}/log/entries`), {}, context, { isFinal });
@@ -161,7 +161,7 @@ export class Rekor {
     return fromV1(entry, proposal.kind);
   }
 
-  /** A request that is repeated after a lost answer finds its own entry. */
+  /** Fetches the existing entry on a 409, which happens when a request is retried after its answer was lost. */
   async #orExisting(response: HttpResponse): Promise<HttpResponse> {
     const id = /\/([0-9a-f]{64,80})$/.exec(response.header('location') ?? '')?.[1];
     if (response.status !== ALREADY_LOGGED || !id) return response;

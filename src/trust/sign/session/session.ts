@@ -136,7 +136,9 @@ function requireLoggableKey({ publicKey }: Signer, { rekor }: Witnesses): void {
   });
 }
 
-/** Tries every service. A token is not asked for its PIN before the first signature. */
+/**
+ * Opens the signer and checks the services before anything is signed. A token's PIN is asked at the first signature.
+ */
 export async function openSigningSession(options: SigningOptions, context: Context): Promise<SigningSession> {
   const formats = FORMATS.filter((format) => format === (options.format ?? format));
   if (formats.length === 0) throw invalid('USAGE', `the format must be ${FORMATS.join(' or ')}`);

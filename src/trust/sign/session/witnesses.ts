@@ -37,7 +37,7 @@ export function witnessUrls({ tlog, rekorUrl = PUBLIC_REKOR, timestampUrl }: Sig
   };
 }
 
-/** Only from the root that lists the log: a private log must not fall through to the public authority. */
+/** The timestamp authority of the root that lists this log, so that a private log never uses the public authority. */
 function authorityOf(log: URL, root: TrustedRoot): URL {
   const own = root.instances.find(({ tlogs }) =>
     tlogs.some(({ baseURL }) => URL.parse(baseURL)?.origin === log.origin),

@@ -27,7 +27,7 @@ function retire(worker: Worker): void {
   idle = { worker, timer: setTimeout(() => takeWorker().terminate(), IDLE_SECONDS * 1000).unref() };
 }
 
-/** A policy that crashes CUE or outlasts the time limit is unusable. The clock starts once CUE has. */
+/** A policy that crashes CUE or exceeds the time limit is unusable. CUE's start-up time does not count. */
 export async function evaluate(question: Question, context: Context): Promise<Answer> {
   const worker = takeWorker();
   const limit = new AbortController();

@@ -27,7 +27,10 @@ export interface Guard {
 const isString = (source: string) => `((${source}) + "") != _|_`;
 const isRegexp = (source: string) => `${REGEXP_PACKAGE}.Valid(${source}) != _|_`;
 const areStrings = (source: string) => `__len([for each in (${source}) if each + "" == each {0}]) != _|_`;
-/** The second alternative stands alone only if the first is an error. Comparing with _|_ would refuse `string` too. */
+/**
+ * The disjunction resolves to its second branch only if `source` is an error. Comparing `source` with _|_ directly
+ * would also refuse a mere constraint, such as `string`.
+ */
 const isNoError = (source: string) => `((${source}) | {sandsealFailed: 1}).sandsealFailed == _|_`;
 
 function patternGuards(pattern: Node): Guard[] {
@@ -66,7 +69,7 @@ export function guardsFor(node: Node): Guard[] {
   return isComputed ? guard(isNoError, 'is a default that cannot be evaluated') : [];
 }
 
-/** The struct that takes the guard. Names must mean there what they mean where the value stands. */
+/** The struct in which the guard is placed. Every name in the value must refer to the same declaration there. */
 export function homeOf({ value }: Guard): Node {
   const above = [...ancestorsOf(value)];
   const home = above.find(({ kind }) => kind === 'struct');

@@ -62,7 +62,7 @@ function explain(error: string): string {
     .replace(/: \d+ errors in empty disjunction:?$/, ' is none of the allowed values');
 }
 
-/** CUE's complaint, or its result. Anything else that is thrown is a crash, and no verdict. */
+/** Returns CUE's result or its error message. Anything thrown that is not a string is a crash, and is rethrown. */
 function attempt<T>(evaluate: () => T): { value: T } | { error: string } {
   try {
     return { value: evaluate() };
@@ -112,13 +112,13 @@ function requireKnownBuiltins(cue: Cue, { header }: Source, policy: Node): void 
 
 /** cosign evaluates a policy alone first, and then refuses every statement if that fails. */
 function requireSoundAlone(cue: Cue, { header }: Source, policy: Node): void {
-  // cosign's CUE knows that a list or a struct can still grow, so a least size is no fault yet.
+  // cosign's CUE knows that a list or a struct can still grow, so an unmet minimum size is not an error yet.
   const isLeastSize = (node: Node) => node.kind === 'call' && /\.Min(Items|Fields)$/.test(calleeOf(node));
   const source = print(policy, (node) =>
     isLeastSize(node) ? `${calleeOf(node)}(0 * (${print(lastOf(node))}))` : undefined,
   );
   const alone = attempt(() => cue.toJSON(`${header}\n${source.slice(1, -1)}`));
-  // Open fields are no fault yet. They fail only on the way to JSON.
+  // Fields without a concrete value are not an error yet. They fail only when the result is marshalled to JSON.
   if (!('error' in alone) || alone.error.startsWith(MARSHAL_ERROR)) return;
   const cure = /undefined|incomplete|non-concrete/.test(alone.error)
     ? '; a condition must first ask whether its field is there: `if predicate.a != _|_ if predicate.a > 1`'

@@ -78,7 +78,7 @@ export function pathOfName(name: Node): string[] | undefined {
   return isExact ? path : undefined;
 }
 
-/** Follows a `let` too. `depth` ends a ring of them. */
+/** The path in the statement that a reference leads to, also through a `let`. `depth` stops a cycle of them. */
 export function pathOfReference(reference: Node, depth = 16): string[] | undefined {
   const node = withoutParentheses(reference);
   if (node.kind === 'name') {

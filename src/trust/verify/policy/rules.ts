@@ -148,7 +148,7 @@ const patternOnList: Rule = (node) => {
   return hasBoth && `CUE 0.4.3 does not apply a pattern to a list, as in ${quote(node)}; write [...T]`;
 };
 
-/** CUE 0.4.3 lets values through these that cosign's CUE does not, or cosign's lacks them. Each has its cure. */
+/** Functions that accept more in CUE 0.4.3 than in cosign's CUE, or that cosign's lacks, each with what to do. */
 const CHANGED_FUNCTIONS = new Map([
   ['math.MultipleOf', 'compare mod(x, n) with 0'],
   ['net.FQDN', 'use =~'],

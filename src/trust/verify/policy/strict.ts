@@ -7,7 +7,7 @@ import { allNodes, ancestorsOf, firstOf, lastOf, type Node, print, withoutParent
 const STATEMENT = '_sandsealStatement';
 const GUARD = '_sandsealGuard';
 const JSON_PACKAGE = 'sandsealJson';
-/** Their arguments may be constraints. Every other function wants data. */
+/** The functions whose arguments may be constraints. Every other function needs concrete data. */
 const TAKES_CONSTRAINTS = /^(close|and|or|len|\w+\.(Concat|Repeat|FlattenN|Sort|SortStable|IsSorted))$/;
 
 const isLiteral = (node: Node) => withoutParentheses(node).kind === 'literal';
@@ -34,11 +34,14 @@ function embedMembers(node: Node, sourceOf: (node: Node) => string): string | un
   return isAnd ? `{_, for sandsealMember in ${sourceOf(lastOf(node))} {sandsealMember}}` : undefined;
 }
 
-/** A comparison or a function takes a list that is not evaluated yet, or has a broken item, for a different one. */
+/**
+ * Whether `node` must be forced to concrete data. A comparison or a function would otherwise mistake a list that is not
+ * evaluated yet, or has a broken item, for a different list.
+ */
 function mustBeData(node: Node): boolean {
   const { parent } = node;
   if (!parent || isLiteral(node)) return false;
-  // CUE 0.4.3 takes no loop in a pattern's label, and what stands there has a guard.
+  // CUE 0.4.3 allows no comprehension in a pattern's label. The values there are checked by guards instead.
   if ([...ancestorsOf(node)].some(({ kind }) => kind === 'pattern')) return false;
   if (parent.kind === 'call') return node !== firstOf(parent) && !TAKES_CONSTRAINTS.test(calleeOf(parent));
   return parent.kind === 'binary' && ['==', '!='].includes(parent.text) && !parent.children.some(isLiteral);
@@ -47,7 +50,7 @@ function mustBeData(node: Node): boolean {
 const asData = (source: string) =>
   `[for sandsealData in [${source}] if ${JSON_PACKAGE}.Marshal(sandsealData) != "" {sandsealData}][0]`;
 
-/** cosign's CUE has no arithmetic on lists. */
+/** Whether this `*` or `+` might operate on lists, which cosign's CUE does not allow. */
 function mayMakeList({ kind, text, children }: Node): boolean {
   return kind === 'binary' && (text === '*' || (text === '+' && !children.some(isLiteral)));
 }

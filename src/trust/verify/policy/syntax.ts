@@ -69,7 +69,7 @@ export interface Node {
 /** Thrown for a policy that cannot be evaluated faithfully. The message says why, and what to write instead. */
 export class UnusablePolicy extends Error {}
 
-/** By the numbers of CUE's tokens. */
+/** The operators, keyed by CUE's token numbers. */
 const OPERATORS: Record<number, string> = {
   13: '+',
   14: '-',
@@ -112,7 +112,7 @@ const separated = (raws: RawNode[], separator: string) =>
   raws.flatMap((raw, i) => (i > 0 ? [separator, convert(raw)] : convert(raw)));
 const aliasOf = (raw: RawNode) => (raw.Ident ? [make('alias', [nameOf(raw.Ident), '='], nameOf(raw.Ident))] : []);
 
-/** The text of a string literal, if it is written as JSON would write it. */
+/** The text of a string literal, if it is in double quotes on one line and has no escapes. */
 export function plainString(literal: string): string | undefined {
   return /^"[^"\\\n]*"$/.test(literal) ? literal.slice(1, -1) : undefined;
 }
@@ -190,7 +190,7 @@ function convert(raw: RawNode | string | undefined): Node {
 
 export const toTree = (struct: RawNode['Value']) => convert(struct);
 
-/** `change` may give other source for a node. It gets the node's own as a function, to build on. */
+/** Prints a node as source. `change` may return a replacement for any node, and can call `own` for its usual text. */
 export function print(node: Node, change?: (node: Node, own: () => string) => string | undefined): string {
   const own = () => node.parts.map((part) => (typeof part === 'string' ? part : print(part, change))).join('');
   return change?.(node, own) ?? own();

@@ -17,7 +17,9 @@ export interface ArtifactAttestationOptions extends SourceClaims, LogOptions {
   signer?: { repository: string; file?: string };
 }
 
-/** Refuses a bundle unless it is SLSA provenance for the file with `digest`, from a GitHub Actions run of `repository`. */
+/**
+ * Refuses a bundle unless it is SLSA provenance for the file with `digest`, from a GitHub Actions run of `repository`.
+ */
 export async function verifyArtifactAttestation(
   bundle: unknown,
   options: ArtifactAttestationOptions,

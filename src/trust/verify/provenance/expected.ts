@@ -8,7 +8,7 @@ function repositoryUrl(repository: string): string {
   return repository.startsWith('github.com/') ? `https://${repository}` : `https://github.com/${repository}`;
 }
 
-/** Spells out the short forms that people type: `acme/app`, `nightly.yml` and `main`. `.gitlab-ci.yml` is whole. */
+/** Expands the short forms `acme/app`, `nightly.yml` and `main`. A workflow such as `.gitlab-ci.yml` stays as it is. */
 export function expectedClaims(given: SourceClaims): SourceClaims {
   // An unset shell variable must not switch a check off.
   const empty = NAMES.find((name) => given[name] === '');

@@ -6,7 +6,7 @@ import type { BuildClaims, SourceClaims } from './claims.ts';
 import { requireClaims } from './expected.ts';
 
 export const GITHUB_ISSUER = 'https://token.actions.githubusercontent.com';
-/** Only a release counts: anyone with a branch or a pull request there chooses what the workflow signs. */
+/** Matches only release tags: anyone with a branch or a pull request there chooses what the workflow signs. */
 const GENERATOR =
   /^https:\/\/github\.com\/slsa-framework\/slsa-github-generator\/\.github\/workflows\/generator_(container|generic)_slsa3\.yml@refs\/tags\/v\d+\.\d+\.\d+$/;
 
@@ -63,7 +63,9 @@ export function reusableWorkflowSigners(repository: string, file?: string): Iden
   );
 }
 
-/** A workflow writes its statement as it likes. The certificate comes from the CI service, and has the last word. */
+/**
+ * A workflow can write anything in its statement, so the claims must match the certificate, which the CI service backs.
+ */
 export function requireAgreement(claims: BuildClaims, signer: Certified): void {
   requireClaims(claims, certifiedSource(signer.claims), 'CERTIFICATE_MISMATCH', "the certificate's");
 }

@@ -17,10 +17,10 @@ import { type BuildClaims, claimsOf, type SlsaVersion, slsaVersionOf } from './c
 import { requireAgreement, requireBuilderIsSigner } from './github.ts';
 import { loadRequirement, type ProvenanceRequirement, type Requirement } from './requirement.ts';
 
-/** When no attestation holds, the one that came furthest says most about why. */
+/** When no attestation is valid, the error of the one that passed the most checks is reported, as it says the most. */
 const FURTHEST_FIRST = ['POLICY_FAILED', 'CERTIFICATE_MISMATCH', 'WRONG_NAME', 'WRONG_SUBJECT'];
 
-/** The claims that held. */
+/** The verified claims of an image's provenance. */
 export interface Provenance extends BuildClaims {
   digest: Digest;
   slsa: SlsaVersion;

@@ -1,4 +1,4 @@
-// The way from a source's roster into the check of a release. It loads the TUF code only if a roster is pinned.
+// Brings a source's roster into the verification of a release. The TUF code is loaded only if a roster is pinned.
 import type { Context } from '../../../io/context.ts';
 import { refused } from '../../../io/errors.ts';
 import { DEFAULT_TAG, type Reference } from '../../../oci/reference.ts';
@@ -21,7 +21,7 @@ export async function underServedRoster<Image extends { trust: Trust; context: C
   return { ...image, trust: { ...trust, followed } };
 }
 
-/** A source that serves a fresh roster beside an old `latest` is holding a release back. */
+/** Refuses a `latest` that is older than the release which the roster announces: the source is withholding that one. */
 export function requireNotHeldBack(
   { name, digest, order }: Verdict,
   source: Pick<Reference, 'tag' | 'digest'>,

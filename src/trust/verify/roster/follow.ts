@@ -24,7 +24,10 @@ import { asRefusal, RootChain, rolledBack } from './root-chain.ts';
 import { requireRosterOf, requireUnexpired } from './terms.ts';
 
 export interface FollowOptions {
-  /** `always`: failing to store it is an error. `if-possible`: for a command that needs no home folder otherwise. */
+  /**
+   * Whether to store the roster. With `always`, a failure to store it is an error. With `if-possible` it is a warning,
+   * which suits a command that needs no home folder otherwise.
+   */
   keep: 'always' | 'if-possible' | 'never';
   /** Go on with the newest roster known if the source's is absent, older or stale. */
   force?: boolean | undefined;
@@ -58,11 +61,11 @@ function requireOwnRoster(served: RosterFiles, { roster }: KnownRoster, location
   if (version < roster.version) throw rolledBack(`${what} has version ${version}`, roster.version);
 }
 
-/** A new root drops the timestamp, which is TUF's way to recover from one whose version a thief ran up. */
+/** A new root discards the stored timestamp. That is how TUF recovers when a stolen key has inflated its version. */
 function withRoots(known: KnownRoster, chain: RootChain, served: RosterFiles): KnownRoster {
   const isNewer = chain.roster.version > known.roster.version;
   const kept = Object.entries(known.files).filter(([name]) => !isNewer || !FRESHNESS_FILES.some((one) => one === name));
-  // Those from before the pin are never used here. An archive needs them for a client that pinned an earlier one.
+  // Roots older than the known one are never used here. An archive needs them for a client that pinned an earlier one.
   const earlier = rootVersions(Object.keys(served))
     .filter((version) => version < known.roster.version)
     .map(rootFile);
@@ -75,7 +78,9 @@ function withRoots(known: KnownRoster, chain: RootChain, served: RosterFiles): K
   return { path: known.path, roster: chain.roster, roots: [...new Set([...known.roots, ...ids])], files };
 }
 
-/** What was verified before a refusal is returned beside it, so that it can be kept. */
+/**
+ * Follows the served roster. On failure it returns the refusal with the roots verified so far, so they can be stored.
+ */
 function advance(before: KnownRoster, served: RosterFiles, location: string) {
   const chain = new RootChain(before.files[rootFile(before.roster.version)] ?? '', before.path);
   try {
@@ -112,7 +117,9 @@ async function followServed(store: ReadableStore, trust: RosterTrust, options: F
   return { roster: after.roster, latest };
 }
 
-/** A newer roster is stored at once, whatever becomes of the release beside it. */
+/**
+ * Verifies the source's roster. Subject to `keep`, a newer one is stored at once, even if the release is then refused.
+ */
 export async function followRoster(
   store: ReadableStore,
   trust: RosterTrust,

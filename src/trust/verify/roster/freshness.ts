@@ -1,4 +1,5 @@
-// Checks timestamp.json, snapshot.json and targets.json, which say that a root is the newest and how recently that held.
+// Checks timestamp.json, snapshot.json and targets.json, which say that a root is the newest and how recently that
+// held.
 import { TrustedMetadataStore } from 'tuf-js/dist/store.js';
 import { messageOf, refused } from '../../../io/errors.ts';
 import { validate } from '../../../io/validate.ts';

@@ -76,12 +76,12 @@ export class RootChain {
     return this.files[rootFile(this.#roster.version)] ?? '';
   }
 
-  /** Of the bytes that the newest root's signatures cover. */
+  /** The digest of the bytes that the newest root's signatures cover. */
   get digest(): Digest {
     return digestOf(canonicalize(this.#store.root.signed.toJSON()));
   }
 
-  /** Takes the newer roots among `served`, one at a time. Those before a bad one stay taken. */
+  /** Verifies and accepts the newer roots in `served`, in order. If one fails, those before it stay accepted. */
   follow(served: RosterFiles, location: string): void {
     for (const version of rootVersions(Object.keys(served)).filter((one) => one > this.#roster.version)) {
       const what = `version ${version} of the roster of ${location}`;

@@ -1,5 +1,6 @@
-// Takes back a mark that a withdrawn key ran up. Honest releases by that key must stay behind the client all the same,
-// so it forgets only those marks that no honest signer would have set.
+// Lowers a client's mark (see `Mark` in ../succession.ts) after a key that is now withdrawn inflated it. Releases that
+// the key signed honestly must still count against rollbacks, so only marks that no honest signer would have set are
+// dropped.
 import { parsePublicKey } from '../../formats/public-key.ts';
 import type { Roster } from '../../formats/roster.ts';
 import type { EarlierMark, Mark } from '../succession.ts';
@@ -20,7 +21,7 @@ function isRunUp(
   return counter !== undefined && sequence < EARLIEST_UNIX_TIME && sequence > MAX_COUNTER_JUMP * Math.max(counter, 1);
 }
 
-/** The mark that holds under `roster`. Undefined if every one was a thief's. */
+/** The mark that applies under `roster`. Undefined if even the oldest remembered mark was inflated. */
 export function markUnder(roster: Roster, mark: Mark): Mark | undefined {
   const { keys, threshold } = roster.sandseal.release;
   const trusted = keys.map(({ pem, name }) => parsePublicKey(pem, name).id as string);

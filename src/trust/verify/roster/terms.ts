@@ -1,4 +1,4 @@
-// What a roster that is trusted means for a release.
+// Applies the terms of a trusted roster: its repository name, expiry, revocations and release keys.
 import type { Digest } from '../../../io/digest.ts';
 import { invalid, refused } from '../../../io/errors.ts';
 import type { TrustOptions } from '../../config/options.ts';
@@ -38,7 +38,7 @@ export function requireNotRevoked(digests: (Digest | undefined)[], roster: Roste
   );
 }
 
-/** The release keys, as PEM text, if any one of them may speak alone. */
+/** The release keys, as PEM text. Throws unless the roster's threshold is 1. */
 export function singleSigners({ sandseal: { name, release } }: Roster): string[] {
   if (release.threshold === 1) return release.keys.map(({ pem }) => pem);
   throw refused('THRESHOLD', `the roster of ${name} asks for ${release.threshold} signers, and this check counts one`);

@@ -30,7 +30,7 @@ class Timestamp extends RFC3161Timestamp {
   }
 }
 
-/** The times at which trusted authorities saw the signature. One that does not verify refuses it. */
+/** The times at which trusted authorities saw the signature. Throws if any timestamp does not verify. */
 export function verifyTimestamps(
   { timestamps, signature, envelopeBytes }: Pick<Signed, 'timestamps' | 'signature' | 'envelopeBytes'>,
   root: TrustedRoot,

@@ -10,7 +10,7 @@ import { Base64, HASH_NAMES, HashOutput } from './protobuf-json.ts';
 import { hashOf } from './signature.ts';
 import { type LogEntry, readEvidence, type Signed } from './signed.ts';
 
-/** What an entry records. Each kind has its signer and, between the other fields, pins the signature and content. */
+/** What a log entry records. Every kind has the signer. The other fields that it has pin the signature and content. */
 interface Recorded {
   /** A certificate or a public key, as PEM or DER. */
   signer: Buffer;

@@ -22,7 +22,7 @@ function findLog(entry: LogEntry, times: Date[], root: TrustedRoot): TrustedLog 
       hint: "Run `sandseal trusted-root refresh`, or name a private log's root with --trusted-root.",
     });
   }
-  // An entry that nobody has dated may be from today, so a retired key cannot vouch for it.
+  // An entry without a trusted time may have been made today, so the log's key must be valid now.
   const dates = times.length > 0 ? times : [new Date()];
   const log = logs.find(({ validFor }) => dates.every((date) => validFor.start <= date && date <= validFor.end));
   if (!log) throw badEntry(`is from a time at which the key of the log ${id} was not valid`);
@@ -50,7 +50,8 @@ export async function verifyInclusion(entry: LogEntry, stamped: Date[], root: Tr
   const log = findLog(entry, times, root);
   if (promise) verifyPromise(entry, promise, log);
   if (proof) (await import('./log-proof.ts')).verifyProof(entry, proof, log);
-  // Only a promise covers the entry's own index. A proof covers the index within one shard.
+  // Only a promise (the signed entry timestamp) covers the entry's own index. A proof covers the index within one
+  // shard.
   const index = promise ? entry.logIndex : proof?.logIndex;
   if (index === undefined) throw badEntry('has neither a promise nor a proof of inclusion');
   if (index !== entry.logIndex && entry.integratedTime === '0') throw badEntry('has another index than its proof');

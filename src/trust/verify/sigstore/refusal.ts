@@ -1,6 +1,6 @@
 import { messageOf, refused, SandsealError } from '../../../io/errors.ts';
 
-/** Runs a check of sigstore-js. Whatever it throws on evidence from outside, of any type, is a "no". */
+/** Runs a check of sigstore-js on untrusted evidence, and turns whatever that library throws into a refusal. */
 export function refuseOnFailure<T>(code: string, problem: string, check: () => T): T {
   try {
     return check();

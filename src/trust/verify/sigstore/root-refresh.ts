@@ -33,7 +33,7 @@ export interface RefreshTrustedRootOptions {
 type Metadata = RootSource['metadata'];
 
 class Fetcher extends BaseFetcher {
-  /** tuf-js turns errors into text. This keeps "could not find out" apart from "no". */
+  /** The last download error. tuf-js turns errors into text, so an outage would look like a failed verification. */
   failure: unknown;
   readonly #context: Context;
 
@@ -47,7 +47,7 @@ class Fetcher extends BaseFetcher {
       const response = await request({ url }, this.#context);
       if (response.ok) return new Blob([await readBody(response, MAX_TUF_FILE_BYTES)]).stream();
       const error = await statusError(response);
-      // The absence of the next root is how the chain of roots ends.
+      // tuf-js needs this error type to learn that there is no newer root.
       throw url.endsWith('.root.json') && [403, 404].includes(response.status)
         ? new DownloadHTTPError(error.message, response.status)
         : error;

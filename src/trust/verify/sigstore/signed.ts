@@ -1,4 +1,5 @@
-// What a Sigstore bundle and cosign's classic form have in common. Both are read into it, and it alone is verified.
+// What a Sigstore bundle and cosign's classic form have in common. Both are parsed into `Signed`, which is the only
+// form that the verifier checks.
 
 import type { KeyObject } from 'node:crypto';
 import * as v from 'valibot';
@@ -31,7 +32,7 @@ export interface Signed {
   signature: Buffer;
   /** For a DSSE envelope. `message` is then its pre-authentication encoding. */
   payload?: Buffer;
-  /** The envelope as it was stored, by whose hash the oldest kind of log entry knows it. */
+  /** The envelope as it was stored. An `intoto` 0.0.1 log entry records the hash of these bytes. */
   envelopeBytes?: Uint8Array;
   /** DER. */
   certificate?: Buffer;
@@ -88,7 +89,7 @@ export function signedByEnvelope({ payloadType, payload, signature }: Envelope) 
   return { message: { bytes: preAuthEncoding(payloadType, payload) }, signature, payload };
 }
 
-/** Evidence comes from outside. When it cannot be read, that is a "no", not a mistake of the user's. */
+/** Evidence is untrusted input, so a failure to parse it is a refusal, not a usage error. */
 export function readEvidence<T>(read: () => T): T {
   try {
     return read();

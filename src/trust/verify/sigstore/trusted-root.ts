@@ -38,7 +38,7 @@ export interface TrustedAuthority {
 }
 
 export interface CertificateAuthority extends TrustedAuthority {
-  /** False where its own root lists no certificate log, so that its certificates cannot show that one saw them. */
+  /** False if its trusted root lists no certificate transparency log. Its certificates then need no SCT. */
   hasCertificateLog: boolean;
 }
 
@@ -50,7 +50,7 @@ interface Instance {
   timestampAuthorities: TrustedAuthority[];
 }
 
-/** The Sigstore services whose word is taken. The lists hold those of every instance in the file. */
+/** The trusted Sigstore services. The lists combine those of every instance in the file. */
 export interface TrustedRoot extends Instance {
   file: string;
   instances: Instance[];
@@ -167,8 +167,8 @@ async function readRekorKey(file: string): Promise<TrustedLog> {
 }
 
 /**
- * The file that is named, as it is. Else the refreshed copy or the shipped one, where SIGSTORE_REKOR_PUBLIC_KEY takes
- * the place of the transparency logs, as it does for cosign.
+ * Loads the named file unchanged. Without one, loads the refreshed or the shipped copy, and SIGSTORE_REKOR_PUBLIC_KEY
+ * then replaces its transparency logs, as it does for cosign.
  */
 export async function loadTrustedRoot(options: { trustedRoot?: string }, context: Context): Promise<TrustedRoot> {
   if (options.trustedRoot !== undefined) return readTrustedRoot(options.trustedRoot);
