@@ -29,6 +29,12 @@ test('JSON may nest 64 levels, and brackets in strings do not count', () => {
   const nested = (depth) => `${'['.repeat(depth)}"\\"[[["${']'.repeat(depth)}`;
   expect(parseJson(nested(64), 'file')).toHaveLength(1);
   expect(() => parseJson(nested(65), 'file')).toThrow(/deeper than 64/);
+  // Brackets in a string do not count, and only an odd number of backslashes escapes its closing quote.
+  for (const end of ['', '\\', '"', '\\"', '"\\']) {
+    const string = JSON.stringify(`${end}${'['.repeat(65)}${end}`);
+    expect(parseJson(`[${string}, ${nested(63)}]`, 'file')).toHaveLength(2);
+    expect(() => parseJson(`[${string}, ${nested(64)}]`, 'file')).toThrow(/deeper than 64/);
+  }
 });
 
 test('signed JSON gets no allowance for a BOM', () => {
