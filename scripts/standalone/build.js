@@ -16,6 +16,7 @@ import { dirname, join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { bundle, COMMON_JS, licenceNotices, readManifest, root, WORKERS, workerEntries } from '../bundling.js';
 import { filesIn, packageFiles } from './contents.js';
+import { prepareWarmUp } from './warm-up.js';
 
 const USAGE = 'Usage: npm run standalone -- --output FILE [--node FILE]';
 const FUSE = 'NODE_SEA_FUSE_fce680ab2cc467b6e072b8b5df1996b2';
@@ -46,18 +47,6 @@ function readArguments() {
   return { output, node };
 }
 
-/** The chunks that the entry and the preloaded command import at once. */
-function preloadedChunks(chunks) {
-  const names = new Set(
-    chunks
-      .filter(({ facadeModuleId: id }) => /(cli.standalone|image.verify-local)\.ts$/.test(id ?? ''))
-      .map(({ fileName }) => fileName),
-  );
-  for (const name of names)
-    for (const imported of chunks.find(({ fileName }) => fileName === name)?.imports ?? []) names.add(imported);
-  return chunks.filter(({ fileName }) => names.has(fileName));
-}
-
 async function makeBlob(work, node) {
   const settings = { ...COMMON_JS, dir: join(work, 'chunks'), dynamicImportInCjs: false };
   const chunks = await bundle({ standalone: 'src/cli/standalone.ts' }, settings);
@@ -67,7 +56,7 @@ async function makeBlob(work, node) {
   const embedded = {
     version: manifest.version,
     files: files.map(([name, path]) => [name, statSync(path).mode & 0o100 ? 0o755 : 0o644]),
-    preloaded: Object.fromEntries(preloadedChunks(chunks).map(({ fileName, code }) => [`chunks/${fileName}`, code])),
+    warmUp: prepareWarmUp(work),
   };
   const start = readFileSync(new URL('start.cjs', import.meta.url), 'utf8');
   writeFileSync(join(work, 'main.cjs'), `const EMBEDDED = ${JSON.stringify(embedded)};\n${start}`);
@@ -75,11 +64,11 @@ async function makeBlob(work, node) {
   const config = { main: 'main.cjs', output: 'blob', useSnapshot: true, disableExperimentalSEAWarning: true, assets };
   writeFileSync(join(work, 'config.json'), JSON.stringify(config));
   // A snapshot fits only the Node that made it. The environment is left out, so that none of it gets inside.
-  const env = { SystemRoot: process.env.SystemRoot };
+  const env = { SystemRoot: process.env.SystemRoot, TMPDIR: work, TEMP: work };
   execFileSync(node, ['--no-warnings', '--experimental-sea-config', 'config.json'], {
     cwd: work,
     env,
-    stdio: ['ignore', 'ignore', 'pipe'],
+    stdio: ['ignore', 'pipe', 'pipe'],
   });
   return join(work, 'blob');
 }

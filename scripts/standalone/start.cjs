@@ -1,22 +1,24 @@
 // The executable's main script. Node runs it once, to make the start-up snapshot. At each start, only `main` runs.
-// build.js puts the constant EMBEDDED before it: the version, the names of all files, and the text of preloaded chunks.
+// build.js puts the constant EMBEDDED before it: the version, the names of all files, and the arguments for `warmUp`.
 /* global EMBEDDED */
-const { mkdirSync, mkdtempSync, rmSync, writeFileSync } = require('node:fs');
+const { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
+const { tmpdir } = require('node:os');
 const { dirname, join } = require('node:path');
 const { startupSnapshot } = require('node:v8');
 const { compileFunction } = require('node:vm');
 
-const assetOf = (name) => new Uint8Array(process.getBuiltinModule('node:sea').getRawAsset(name));
+/** While the snapshot is made, there is no executable yet, and the assets that it needs lie in the working folder. */
+function assetOf(name) {
+  if (startupSnapshot.isBuildingSnapshot()) return readFileSync(name);
+  return Buffer.from(process.getBuiltinModule('node:sea').getRawAsset(name));
+}
 
 let folder;
 const unpacked = new Set();
 
 /** An engine needs a real path for its seccomp file, and a worker for its code. These go to a private folder for one run. */
 function unpack(path) {
-  if (!folder) {
-    folder = mkdtempSync(join(process.getBuiltinModule('node:os').tmpdir(), 'sandseal-'));
-    process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
-  }
+  folder ??= mkdtempSync(join(tmpdir(), 'sandseal-'));
   // A worker imports its chunks by path, and CUE's also imports libraries.
   const prefixes = [path.endsWith('.worker.mjs') ? 'dist' : path];
   if (path.endsWith('/cue.worker.mjs')) prefixes.push('node_modules');
@@ -30,7 +32,14 @@ function unpack(path) {
   return join(folder, path);
 }
 
-const chunks = new Map();
+function removeUnpacked() {
+  if (folder) rmSync(folder, { recursive: true, force: true });
+  folder = undefined;
+  unpacked.clear();
+}
+
+const compiled = new Map();
+const modules = new Map();
 
 /** A CommonJS loader for the bundle's chunks, so that those in the snapshot and those loaded later share their modules. */
 function load(id) {
@@ -39,21 +48,48 @@ function load(id) {
     const { createRequire } = process.getBuiltinModule('node:module');
     return process.getBuiltinModule(id) ?? createRequire(join(unpack(`node_modules/${id}`), 'package.json'))(id);
   }
-  if (!chunks.has(id)) {
-    const name = `chunks/${id.slice(2)}`;
-    const text = EMBEDDED.preloaded[name] ?? Buffer.from(assetOf(name)).toString();
-    const module = { exports: {} };
-    chunks.set(id, module);
+  const name = `chunks/${id.slice(2)}`;
+  if (!compiled.has(id)) {
     const parameters = ['module', 'exports', 'require', '__filename'];
-    compileFunction(text, parameters, { filename: name })(module, module.exports, load, `/${name}`);
+    compiled.set(id, compileFunction(assetOf(name).toString(), parameters, { filename: name }));
   }
-  return chunks.get(id).exports;
+  if (!modules.has(id)) {
+    const module = { exports: {} };
+    modules.set(id, module);
+    compiled.get(id)(module, module.exports, load, `/${name}`);
+  }
+  return modules.get(id).exports;
 }
 
-const cli = load('./standalone.js');
-cli.useEmbeddedPackage({ version: EMBEDDED.version, unpack });
-cli.preload();
+function loadCli() {
+  const cli = load('./standalone.js');
+  cli.useEmbeddedPackage({ version: EMBEDDED.version, unpack });
+  return cli;
+}
 
-startupSnapshot.setDeserializeMainFunction(async function main() {
-  process.exitCode = await cli.runCli(process.argv.slice(2));
-});
+/**
+ * V8 compiles a function at its first call, and the snapshot keeps what was compiled. So this verifies a sample release.
+ * It then drops every module that took part, so that nothing of the sample, such as its key, can reach a real verdict.
+ * Node's own modules stay. The command must therefore not call `randomUUID` or `randomInt`, which keep a store of random bytes.
+ */
+async function warmUp() {
+  const before = process.eventNames();
+  const exitCode = await loadCli().runCli(EMBEDDED.warmUp);
+  if (exitCode !== 0) throw new Error(`the sample release did not verify (exit code ${exitCode})`);
+  modules.clear();
+  removeUnpacked();
+  for (const event of process.eventNames().filter((one) => !before.includes(one))) process.removeAllListeners(event);
+  process.exitCode = undefined;
+}
+
+async function prepare() {
+  await warmUp();
+  const cli = loadCli();
+  await cli.preload();
+  startupSnapshot.setDeserializeMainFunction(async function main() {
+    process.on('exit', removeUnpacked);
+    process.exitCode = await cli.runCli(process.argv.slice(2));
+  });
+}
+
+prepare();

@@ -1,11 +1,11 @@
 // The executable that needs no Node. sanitize.test.js converts a document with it.
-import { readdirSync } from 'node:fs';
+import { cpSync, readdirSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { attestImage } from '../../src/index.ts';
 import { NAME, newPublisher } from '../client/releases.js';
 import { packedRelease } from '../delta/releases.js';
-import { run, sandsealOk } from '../support/cli.js';
+import { PROJECT, run, sandsealOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { debianEnv } from '../support/peers.js';
 import { makeKey } from '../support/signing.js';
@@ -34,6 +34,22 @@ test('it upgrades, and loads a delta archive with no network', async () => {
 
   const stranger = ['image', 'verify-local', '--name', NAME, '--key', makeKey().pub, '--no-tlog'];
   expect((await standalone(stranger, { env })).code).toBe(1);
+});
+
+test('it keeps nothing of the sample that warmed its snapshot up', async () => {
+  const samples = join(PROJECT, 'tests/formats/samples');
+  const options = { cwd: tempDir(), env: { SANDSEAL_HOME: 'home' } };
+  const verify = (...keys) =>
+    standalone(['image', 'verify-local', '--name', NAME, '--no-tlog', '--json', ...keys], options);
+  const signer = ['--key', join(samples, 'release-archive/signer.pub')];
+  const { json } = await verify(...signer);
+  expect(json.error).toMatchObject({ code: 'NOT_INSTALLED' });
+  expect(json.error.message).toContain(join(realpathSync(options.cwd), 'home'));
+
+  cpSync(join(samples, 'client-home/v1'), join(options.cwd, 'home'), { recursive: true });
+  expect((await verify()).json.error).toMatchObject({ code: 'NO_SIGNERS' });
+  expect((await verify('--key', makeKey().pub)).code).toBe(1);
+  expect(await verify(...signer)).toMatchObject({ code: 0, json: { sequence: 7 } });
 });
 
 test('it checks provenance, and leaves nothing in the temporary folder', async () => {
