@@ -5,7 +5,14 @@ import { about, invalid, type SandsealError } from '../io/errors.ts';
 import { sortedJson } from '../io/json.ts';
 import { mapParallel } from '../io/parallel.ts';
 import { sourceOf } from '../io/streams.ts';
-import { classicManifest, EVIDENCE_SUFFIXES, evidenceTag, tagInTheWay } from './evidence-tags.ts';
+import {
+  classicManifest,
+  EVIDENCE_SUFFIXES,
+  evidenceTag,
+  PREDICATE_HINT,
+  SIGN_PREDICATE,
+  tagInTheWay,
+} from './evidence-tags.ts';
 import { blobsOf, type Descriptor, isImage, type Manifest } from './manifest.ts';
 import { MAX_REFERRERS } from './referrers.ts';
 import { isTrouble, type ReadableStore, type Store } from './store.ts';
@@ -42,7 +49,7 @@ export async function addEvidenceLayers(
 /** One copy's search for what is attached to an image. It verifies no signature. */
 export class EvidenceCopy {
   bytes = 0;
-  /** The digests that have a classic signature or any Sigstore bundle, which may be only an attestation. */
+  /** The digests that have a classic signature, or a Sigstore bundle that is labelled as a signature. */
   readonly signed = new Set<Digest>();
   readonly #from: ReadableStore;
   readonly #to: Store;
@@ -114,6 +121,6 @@ export class EvidenceCopy {
     const size = await copyTree(this.#from, this.#to, await manifestTree(this.#from, referrer), this.#context);
     this.bytes += size;
     const isBundle = isImage(referrer) && referrer.body.layers[0]?.mediaType.startsWith(SIGNATURE_BUNDLE);
-    if (isBundle) this.signed.add(subject);
+    if (isBundle && referrer.body.annotations?.[PREDICATE_HINT] === SIGN_PREDICATE) this.signed.add(subject);
   }
 }

@@ -18,6 +18,10 @@ import type { ReadableStore, Store } from './store.ts';
 
 export const EVIDENCE_SUFFIXES = ['sig', 'att', 'sbom'] as const;
 
+/** The annotation in which a bundle's manifest repeats its predicate type, and the type that means a signature. */
+export const PREDICATE_HINT = 'dev.sigstore.bundle.predicateType';
+export const SIGN_PREDICATE = 'https://sigstore.dev/cosign/sign/v1';
+
 /** cosign's classic tag with a suffix; without one, the fallback tag of the referrers API. */
 export function evidenceTag(subject: Digest, suffix?: (typeof EVIDENCE_SUFFIXES)[number]): string {
   return `sha256-${hexOf(subject)}${suffix ? `.${suffix}` : ''}`;

@@ -1,10 +1,14 @@
 // What hosted registries are reported to do, and skopeo or cosign cope with. Each is played by the stand-in.
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { attach, readAttachments } from '../../src/build/attachments.ts';
-import { copyImage, listTags, signImage, upgradeImage, verifyImage } from '../../src/index.ts';
+import { copyImage, getManifest, listTags, signImage, upgradeImage, verifyImage } from '../../src/index.ts';
+import { hexOf } from '../../src/io/digest.ts';
 import { evidenceTag } from '../../src/oci/evidence-tags.ts';
+import { describeBlob, describeManifest } from '../../src/oci/manifest.ts';
 import { readStore, updateStore } from '../../src/oci/open.ts';
 import { parseReference } from '../../src/oci/reference.ts';
+import { attach as attachEvidence } from '../../src/trust/formats/attachment.ts';
+import { STATEMENT_TYPES } from '../../src/trust/verify/sigstore/statement.ts';
 import { newClient, newPublisher } from '../client/releases.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
@@ -69,6 +73,30 @@ describe.concurrent.each([
     await sign({ format: 'bundle' });
     expect((await verify()).digest).toBe(digest);
   });
+});
+
+test('an attestation in a bundle does not stand in for a classic signature that cannot be read', async () => {
+  const { registry, repository, root, digest, sign, copy, verify, warnings } = await hosted('classic');
+  const statement = { _type: STATEMENT_TYPES.v1, predicateType: 'https://slsa.dev/provenance/v1' };
+  const payload = Buffer.from(JSON.stringify({ ...statement, subject: [{ digest: { sha256: hexOf(digest) } }] }));
+  const signatures = [{ sig: 'AA==' }];
+  const dsseEnvelope = { payloadType: 'application/vnd.in-toto+json', payload: payload.toString('base64'), signatures };
+  const bytes = Buffer.from(JSON.stringify({ dsseEnvelope }));
+  const layer = describeBlob('application/vnd.dev.sigstore.bundle.v0.3+json', bytes);
+  await updateStore(parseReference(repository), {}, (store) =>
+    attachEvidence(store, describeManifest(root), [{ layer, bytes }]),
+  );
+  registry.intercept = (_request, response, { id }) =>
+    id === evidenceTag(digest, 'sig') && refuse(response, 500, 'UNKNOWN');
+  const destination = `oci:${tempDir()}`;
+  const before = await makeImage(destination, { layers: [{ label: 'before' }] });
+  await expect(copy(destination)).rejects.toMatchObject(UNKNOWN);
+  expect((await getManifest({ reference: destination })).digest).toBe(before.digest);
+
+  await sign({ format: 'bundle' });
+  await copy(destination);
+  expect(warnings).toContainEqual(expect.stringContaining('may lack some signatures'));
+  expect((await verify(destination)).digest).toBe(digest);
 });
 
 test('a list of referrers may have wrong sizes, odd entries and ones that are gone', async () => {

@@ -1,7 +1,7 @@
 // One signature or attestation in either format, and how it is kept beside an image.
 import { mapParallel } from '../../io/parallel.ts';
 import { addEvidenceLayers } from '../../oci/evidence-copy.ts';
-import { evidenceTag } from '../../oci/evidence-tags.ts';
+import { evidenceTag, PREDICATE_HINT } from '../../oci/evidence-tags.ts';
 import {
   type Descriptor,
   describeBlob,
@@ -24,7 +24,7 @@ export const FORMATS = ['classic', 'bundle'] as const;
 export type Format = (typeof FORMATS)[number];
 
 export const EMPTY_CONFIG = Buffer.from('{}');
-export const PREDICATE_HINT = 'dev.sigstore.bundle.predicateType';
+export { PREDICATE_HINT };
 
 export function formatOf(layer: Descriptor): Format {
   return isBundleType(layer.mediaType) ? 'bundle' : 'classic';

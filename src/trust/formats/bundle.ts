@@ -4,12 +4,13 @@ import { hexOf } from '../../io/digest.ts';
 import { refused } from '../../io/errors.ts';
 import { parseJson } from '../../io/json.ts';
 import { validate } from '../../io/validate.ts';
+import { SIGN_PREDICATE } from '../../oci/evidence-tags.ts';
 import { DigestSchema } from '../../oci/manifest.ts';
 import { type Envelope, EnvelopeSchema } from '../verify/sigstore/signed.ts';
 import { parseStatement, STATEMENT_TYPES } from '../verify/sigstore/statement.ts';
 import { annotationsOf, type Claim, readClaim } from './claim.ts';
 
-export const SIGN_PREDICATE = 'https://sigstore.dev/cosign/sign/v1';
+export { SIGN_PREDICATE };
 
 export const isBundleType = (mediaType: string) => mediaType.startsWith('application/vnd.dev.sigstore.bundle');
 
