@@ -3,9 +3,10 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { refreshRoster, verifyLocal } from '../../src/index.ts';
 import { ROSTER_TAG } from '../../src/oci/evidence-tags.ts';
 import { describeBlob, makeManifest } from '../../src/oci/manifest.ts';
-import { updateStore } from '../../src/oci/open.ts';
+import { readStore, updateStore } from '../../src/oci/open.ts';
 import { parseReference } from '../../src/oci/reference.ts';
 import { ROSTER_TYPE } from '../../src/oci/roster-tag.ts';
+import { servedFiles } from '../../src/trust/verify/roster/follow.ts';
 import { newClient, refusal } from '../client/releases.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
@@ -214,6 +215,53 @@ describe('with freshness', () => {
     expect((await upgrade({ image: `${image}@${one.digest}` })).status).toBe('up-to-date');
     await release('three', ['old'], { sequence: 3 });
     expect((await upgrade()).status).toBe('installed');
+  });
+
+  describe('a refresh beside an old latest', () => {
+    async function heldBack() {
+      const project = await freshProject();
+      await project.release('one', ['old'], { sequence: 1 });
+      const two = await project.release('two', ['old'], { sequence: 2 });
+      await project.refresh();
+      const served = await readStore(parseReference(project.image), {}, servedFiles);
+      await project.upgrade();
+      await project.release('one', []);
+      const { dir, image } = project;
+      const warnings = [];
+      const onProgress = ({ type, message }) => type === 'warning' && warnings.push(message);
+      const refresh = (machine = newClient()) =>
+        refreshRoster({ dir, image, key: KEYS.ci.key }, { ...machine, onProgress });
+      return { ...project, two, served, warnings, refresh };
+    }
+
+    test.each([
+      ['has expired', () => travel(15)],
+      ['was removed', ({ serve, served }) => serve({ ...served, 'timestamp.json': undefined })],
+    ])('is refused although the timestamp %s', async (_how, spoil) => {
+      const world = await heldBack();
+      await spoil(world);
+      await expect(world.refresh()).rejects.toMatchObject(refusal('HELD_BACK'));
+      await world.release('two', []);
+      expect([(await world.refresh()).latest.digest, world.warnings]).toEqual([world.two.digest, []]);
+    });
+
+    test.each([
+      ['is gone', () => undefined],
+      ['is by a stranger', (text) => forge(text, () => {}, ['old'])],
+    ])('warns if the announcement %s, and is refused by a machine that has seen it', async (_how, spoil) => {
+      const { serve, served, refresh, warnings, client } = await heldBack();
+      await serve({ ...served, 'targets.json': spoil(served['targets.json']) });
+      await expect(refresh(client)).rejects.toMatchObject(refusal('HELD_BACK'));
+      warnings.length = 0;
+      expect((await refresh()).latest.sequence).toBe(1);
+      expect(warnings).toEqual([expect.stringContaining('would not be noticed')]);
+    });
+
+    test('goes through under a new root, which ends what the old one announced', async () => {
+      const { change, refresh, warnings, client } = await heldBack();
+      await change({ release: keysOf('old', 'new') });
+      expect([(await refresh(client)).latest.sequence, warnings]).toEqual([1, []]);
+    });
   });
 
   test('an older timestamp is a rollback, and a new root recovers from one that a thief ran up', async () => {

@@ -1,7 +1,9 @@
 // `roster refresh`: says, with a key that CI holds, that the roster and `latest` are still the newest.
 import { join } from 'node:path';
+import { Metadata, MetadataKind } from '@tufjs/models';
 import { type Context, step, warn } from '../../../io/context.ts';
 import { invalid, refused } from '../../../io/errors.ts';
+import { validate } from '../../../io/validate.ts';
 import { ROSTER_TAG } from '../../../oci/evidence-tags.ts';
 import { updateStore } from '../../../oci/open.ts';
 import { DEFAULT_TAG, locationOf } from '../../../oci/reference.ts';
@@ -10,12 +12,11 @@ import type { ReadableStore, Store } from '../../../oci/store.ts';
 import type { Trust } from '../../config/options.ts';
 import { referenceOf } from '../../config/resolve.ts';
 import { asProblem } from '../../formats/find.ts';
-import { type Announcement, newestVersion, type RosterFiles, rootFile } from '../../formats/roster.ts';
+import { Announcement, newestVersion, type RosterFiles, rootFile } from '../../formats/roster.ts';
 import { claimedTimestamp, packFiles, unpackFiles } from '../../formats/roster-store.ts';
 import { verifyRelease } from '../../verify/release.ts';
 import { requireNotHeldBack } from '../../verify/roster/current.ts';
 import { servedFiles } from '../../verify/roster/follow.ts';
-import { checkFreshness } from '../../verify/roster/freshness.ts';
 import { knownRoster, type RosterTrust } from '../../verify/roster/known.ts';
 import { RootChain, rolledBack } from '../../verify/roster/root-chain.ts';
 import { requireUnexpired } from '../../verify/roster/terms.ts';
@@ -79,23 +80,39 @@ async function renew(
   return { files, result };
 }
 
-/**
- * The release to announce. The registry may be lying to CI too, so a `latest` older than the release in the served
- * announcement is refused. An announcement that has expired or does not verify is ignored.
- */
+/** What `targets.json` announces, if it is signed for the newest root. Its expiry does not undo a release. */
+function announcementIn(files: RosterFiles, chain: RootChain): Announcement | undefined {
+  const root = Metadata.fromJSON(MetadataKind.Root, JSON.parse(chain.text));
+  try {
+    const targets = Metadata.fromJSON(MetadataKind.Targets, JSON.parse(files['targets.json'] ?? ''));
+    root.verifyDelegate(MetadataKind.Targets, targets);
+    const announcement = validate(Announcement, targets.signed.unrecognizedFields.sandseal, 'targets.json');
+    return announcement.root === chain.digest ? announcement : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The release that was announced last: by the source, or in the roster that this machine has stored. */
+function lastAnnounced(chain: RootChain, served: RosterFiles, known: RosterFiles, location: string, context: Context) {
+  const [theirs, ours] = [served, known].map((files) => announcementIn(files, chain));
+  if (!theirs) {
+    warn(
+      context,
+      `the roster of ${location} has no valid targets.json, so a ${DEFAULT_TAG} that was moved back would not be noticed`,
+    );
+  }
+  return (ours?.latest?.sequence ?? -1) > (theirs?.latest?.sequence ?? -1) ? ours?.latest : theirs?.latest;
+}
+
+/** The release to announce. The registry may be lying to CI too, so a `latest` older than `announced` is refused. */
 async function latestIn(
   store: ReadableStore,
   chain: RootChain,
-  served: RosterFiles,
+  announced: Announcement['latest'],
   { name, roster }: Trust,
   context: Context,
 ) {
-  let announced: Announcement['latest'];
-  try {
-    announced = checkFreshness(chain, served, {}, store.location).latest;
-  } catch (error) {
-    asProblem(error);
-  }
   const root = await store.getManifest(DEFAULT_TAG);
   // Only who signed it matters here. Each client asks for log entries by its own settings.
   const trust = { name, roster, tlog: false, followed: { roster: chain.roster, latest: announced } };
@@ -121,7 +138,9 @@ async function refreshServed(store: Store, trust: RosterTrust, signer: Signer, c
     const chain = new RootChain(known.files[rootFile(known.roster.version)] ?? '', known.path);
     chain.follow(served, store.location);
     step(context, `Refreshing version ${chain.roster.version} of the roster in ${store.location}`);
-    const renewed = await renew(chain, await latestIn(store, chain, served, trust, context), served, signer, context);
+    const announced = lastAnnounced(chain, served, known.files, store.location, context);
+    const latest = await latestIn(store, chain, announced, trust, context);
+    const renewed = await renew(chain, latest, served, signer, context);
     const packed = packFiles({ ...served, ...chain.files, ...renewed.files });
     await putRosterBlobs(store, packed);
     [result, written] = [renewed.result, packed.manifest.digest];
