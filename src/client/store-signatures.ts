@@ -2,7 +2,7 @@ import { type Context, warn } from '../io/context.ts';
 import { resolveManifest } from '../oci/image.ts';
 import { readStore } from '../oci/open.ts';
 import { hostPlatform } from '../oci/platform.ts';
-import { underServedRoster } from '../trust/verify/roster/current.ts';
+import { requireNotHeldBack, underServedRoster } from '../trust/verify/roster/current.ts';
 import { withCarriedEvidence } from './carried-evidence.ts';
 import { findEngineCopy } from './engine-copy.ts';
 import { install } from './install.ts';
@@ -34,6 +34,7 @@ export async function storeSignatures(
     const verify = async (digest: typeof source.digest) =>
       verifyForPlatform(store, await resolveManifest(store, { ...source, digest }), hostPlatform(), target);
     let candidate = await verify(source.digest);
+    requireNotHeldBack(candidate.release, source, target.trust);
     const plan = await planInstall(candidate, target, { evidenceOnly: true });
     if (await wouldStrand(plan, context)) {
       warn(context, `The source offers ${candidate.release.digest}, which \`sandseal image upgrade\` installs.`);

@@ -1,6 +1,6 @@
 // TUF's list of attacks, as a registry or the thief of a freshness key would make them.
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { refreshRoster, verifyLocal } from '../../src/index.ts';
+import { refreshRoster, storeSignatures, verifyLocal } from '../../src/index.ts';
 import { ROSTER_TAG } from '../../src/oci/evidence-tags.ts';
 import { describeBlob, makeManifest } from '../../src/oci/manifest.ts';
 import { readStore, updateStore } from '../../src/oci/open.ts';
@@ -215,6 +215,17 @@ describe('with freshness', () => {
     expect((await upgrade({ image: `${image}@${one.digest}` })).status).toBe('up-to-date');
     await release('three', ['old'], { sequence: 3 });
     expect((await upgrade()).status).toBe('installed');
+  });
+
+  test('store-signatures is not held back either', async () => {
+    const { release, refresh, trust, client, image } = await freshProject();
+    const one = await release('one', ['old'], { sequence: 1 });
+    const two = await release('two', ['old'], { sequence: 2 });
+    await refresh();
+    expect((await storeSignatures(trust, newClient({ engine: 'none' }))).digest).toBe(two.digest);
+    await release('one', []);
+    await expect(storeSignatures(trust, client)).rejects.toMatchObject(refusal('HELD_BACK'));
+    expect((await storeSignatures({ ...trust, image: `${image}@${one.digest}` }, client)).digest).toBe(one.digest);
   });
 
   describe('a refresh beside an old latest', () => {
