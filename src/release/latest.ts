@@ -9,6 +9,7 @@ import type { Store } from '../oci/store.ts';
 import { asProblem } from '../trust/formats/find.ts';
 import { dateOf, imagesToDate } from '../trust/formats/image-date.ts';
 import { type VerifiedRelease, verifyRelease } from '../trust/verify/release.ts';
+import { requireNotHeldBack } from '../trust/verify/roster/current.ts';
 import { type Contender, markAfter, type Objection, objectionTo, rollbackRefused } from '../trust/verify/succession.ts';
 import type { CheckedRepository } from '../trust/verify/verify-folders.ts';
 
@@ -78,6 +79,8 @@ export async function moveLatest(
     const hint = `The signatures are published, and ${DEFAULT_TAG} stays. ${objection.cure}`;
     throw rollbackRefused(digest, objection, hint);
   }
+  const cure = `The signatures are published, and ${DEFAULT_TAG} stays. Sign it again with a higher sequence.`;
+  requireNotHeldBack(newest.release, {}, repository.image.trust, cure);
   step(repository.image.context, `Moving ${store.location}:${DEFAULT_TAG} to ${digest}`);
   await store.putManifest(root, DEFAULT_TAG);
   return digest;

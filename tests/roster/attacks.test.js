@@ -1,6 +1,13 @@
 // TUF's list of attacks, as a registry or the thief of a freshness key would make them.
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { refreshRoster, storeSignatures, verifyLocal } from '../../src/index.ts';
+import {
+  getManifest,
+  publishSignatures,
+  refreshRoster,
+  signImage,
+  storeSignatures,
+  verifyLocal,
+} from '../../src/index.ts';
 import { ROSTER_TAG } from '../../src/oci/evidence-tags.ts';
 import { describeBlob, makeManifest } from '../../src/oci/manifest.ts';
 import { readStore, updateStore } from '../../src/oci/open.ts';
@@ -226,6 +233,24 @@ describe('with freshness', () => {
     await release('one', []);
     await expect(storeSignatures(trust, client)).rejects.toMatchObject(refusal('HELD_BACK'));
     expect((await storeSignatures({ ...trust, image: `${image}@${one.digest}` }, client)).digest).toBe(one.digest);
+  });
+
+  test('publish does not move latest below the announced release', async () => {
+    const { release, refresh, trust, image, upgrade } = await freshProject();
+    await release('five', ['old'], { sequence: 5 });
+    await refresh();
+    const { digest } = await release('other', []);
+    const unsigned = await release('unsigned', []);
+    const publish = async (sequence) => {
+      const signatures = tempDir();
+      const signing = { name: trust.name, key: KEYS.old.key, tlog: false, sequence, output: signatures };
+      await signImage({ image: `${image}@${digest}`, ...signing });
+      return publishSignatures({ ...trust, signatures }, newClient());
+    };
+    await expect(publish(3)).rejects.toMatchObject(refusal('HELD_BACK'));
+    expect((await getManifest({ reference: image })).digest).toBe(unsigned.digest);
+    await publish(6);
+    expect((await upgrade()).digest).toBe(digest);
   });
 
   describe('a refresh beside an old latest', () => {

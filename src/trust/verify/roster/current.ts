@@ -26,6 +26,7 @@ export function requireNotHeldBack(
   { name, digest, order }: Verdict,
   source: Pick<Reference, 'tag' | 'digest'>,
   { followed }: Trust,
+  hint = 'Try again later, or use another source.',
 ): void {
   const latest = followed?.latest;
   const asksForLatest = !source.digest && (source.tag ?? DEFAULT_TAG) === DEFAULT_TAG;
@@ -33,9 +34,7 @@ export function requireNotHeldBack(
   throw refused(
     'HELD_BACK',
     `the source offers ${name}@${digest}, but the roster names a newer release, ${latest.digest}`,
-    {
-      hint: 'Try again later, or use another source.',
-    },
+    { hint },
   );
 }
 
