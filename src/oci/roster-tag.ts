@@ -1,7 +1,17 @@
 // Where a repository keeps its roster: one blob below one tag. What the blob means is for trust/ to say.
 import { type Context, warn } from '../io/context.ts';
+import { SandsealError } from '../io/errors.ts';
+import { isRecord, parseJson, sortedJson } from '../io/json.ts';
 import { ROSTER_TAG } from './evidence-tags.ts';
-import { describeBlob, type ImageManifest, isImage, type Manifest, MEDIA_TYPES, makeManifest } from './manifest.ts';
+import {
+  type Descriptor,
+  describeBlob,
+  type ImageManifest,
+  isImage,
+  type Manifest,
+  MEDIA_TYPES,
+  makeManifest,
+} from './manifest.ts';
 import { isTrouble, putBytes, type ReadableStore, readSmallBlob, type Store } from './store.ts';
 
 export const ROSTER_TYPE = 'application/vnd.sandseal.roster.v1+json';
@@ -55,7 +65,20 @@ function isNewer(a: Manifest, b: Manifest): boolean {
   return (lead(VERSION) || lead(REFRESHED)) > 0;
 }
 
-/** Copies the roster, if there is one and the destination has no newer one. */
+/** The signed part of a roster's first root, which tells one roster from another. Undefined if it cannot be read. */
+async function firstRootOf(store: ReadableStore, { body }: Manifest<ImageManifest>): Promise<string | undefined> {
+  const field = (json: unknown, name: string) => (isRecord(json) ? json[name] : undefined);
+  try {
+    const bytes = await readSmallBlob(store, body.layers[0] as Descriptor, MAX_ROSTER_BYTES);
+    const root = field(field(parseJson(bytes, 'the roster'), 'files'), '1.root.json');
+    return typeof root === 'string' ? sortedJson(field(parseJson(root, 'the roster'), 'signed')) : undefined;
+  } catch (error) {
+    if (error instanceof SandsealError && error.kind !== 'unavailable') return undefined;
+    throw error;
+  }
+}
+
+/** Copies the roster, if there is one and the destination has neither a newer one nor one with another first root. */
 export async function copyRoster(from: ReadableStore, to: Store, context: Context): Promise<void> {
   const roster = await findPackedRoster(from).catch((error) => {
     // Clients that pin a roster notice that it is missing or stale, so this need not stop the copy.
@@ -68,6 +91,12 @@ export async function copyRoster(from: ReadableStore, to: Store, context: Contex
     if (current?.digest === manifest.digest) return undefined;
     if (current && (!isRosterManifest(current) || isNewer(current, manifest))) {
       warn(context, `${to.location}:${ROSTER_TAG} stays, since it holds a newer roster than ${from.location}, or none`);
+      return undefined;
+    }
+    const [held, offered] = current ? [await firstRootOf(to, current), await firstRootOf(from, manifest)] : [];
+    if (held && offered && held !== offered) {
+      const cure = 'To cut off the clients that pinned it, run `sandseal roster publish --replace` there.';
+      warn(context, `${to.location}:${ROSTER_TAG} stays, since its roster starts from another root. ${cure}`);
       return undefined;
     }
     await putRosterBlobs(to, roster);

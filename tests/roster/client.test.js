@@ -225,6 +225,26 @@ describe('across an air gap', () => {
     const file = plain.replace('oci-archive:', '');
     expect((await loadArchive({ ...trust, file }, offline())).status).toBe('installed');
   });
+
+  test('copy keeps a roster that starts from another root, and updates its own', async () => {
+    const [red, blue] = [await publishedProject(), await publishedProject({ name: 'registry.example/acme/blue' })];
+    await red.release('one', ['old']);
+    await blue.release('two', []);
+    for (const project of [red, blue]) await project.change({ release: keysOf('old', 'new') });
+    await blue.change({ release: keysOf('new') });
+    const shared = `oci:${tempDir()}`;
+    const warnings = [];
+    const onProgress = ({ type, message }) => type === 'warning' && warnings.push(message);
+    const copy = ({ image }, tag) => copyImage({ source: image, destination: `${shared}:${tag}` }, { onProgress });
+    await copy(red, 'red');
+    await copy(blue, 'blue');
+    expect((await red.upgrade({ image: `${shared}:red` })).status).toBe('installed');
+    await red.change({ release: keysOf('old') });
+    await red.upgrade();
+    await copy(red, 'red');
+    expect((await red.upgrade({ image: `${shared}:red` })).status).toBe('up-to-date');
+    expect(warnings).toEqual([expect.stringContaining('starts from another root')]);
+  });
 });
 
 test('sandseal.toml pins a roster, a flag replaces it, and verify-local opens no connection', async () => {
