@@ -4,7 +4,7 @@ import { type ArchiveOutput, compressorFor, openArchiveOutput } from '../io/comp
 import { type Context, step } from '../io/context.ts';
 import { type Digest, hexOf } from '../io/digest.ts';
 import { requireDiskSpace } from '../io/disk-space.ts';
-import { invalid, refused } from '../io/errors.ts';
+import { invalid, refused, SandsealError } from '../io/errors.ts';
 import { statIfExists } from '../io/files.ts';
 import { refuseToOverwrite } from '../io/output.ts';
 import { withProgress } from '../io/streams.ts';
@@ -18,7 +18,7 @@ import { type TarFile, withTarFile } from '../oci/tar-file.ts';
 import type { ImageOptions } from '../trust/config/options.ts';
 import { requireNotHeldBack, underServedRoster } from '../trust/verify/roster/current.ts';
 import { classicSignatures } from './archive/format.ts';
-import { parsePartSize, refuseTooManyParts, writeParts } from './archive/parts.ts';
+import { parsePartSize, partName, refuseTooManyParts, withJoinedParts, writeParts } from './archive/parts.ts';
 import { readArchive } from './archive/read.ts';
 import { rosterMembers } from './archive/roster.ts';
 import { contentsOf, deltaMember, leadingMembers } from './archive/write.ts';
@@ -80,8 +80,12 @@ function defaultName(name: string, since: Digest | undefined): string {
  */
 async function refuseIfAnothers(file: string, name: string, context: Context): Promise<void> {
   const readName = (tar: TarFile) => readArchive(tar, file).then(({ contents }) => contents?.name ?? 'another image');
-  // A file that is missing or is not a readable archive may be replaced.
-  const held = await withTarFile(file, {}, context, readName).catch(() => name);
+  // A file that is missing or damaged may be replaced. A failure of this machine says nothing of the file.
+  const reading = withJoinedParts(file, context, (whole) => withTarFile(whole, {}, context, readName));
+  const held = await reading.catch((error) => {
+    if (error instanceof SandsealError && error.kind !== 'unavailable') return name;
+    throw error;
+  });
   if (held === name) return;
   throw invalid('OUTPUT_EXISTS', `${file} holds ${held}, and is not replaced by ${name}`, {
     hint: 'Name the file with --output.',
@@ -171,7 +175,7 @@ export async function prepareArchive(
   const path = (options.output ?? defaultName(target.name, since)).replaceAll('{arch}', arch);
   const isDefault = options.output === undefined;
   const output = await openArchiveOutput(path, { isDefault, needsFile: split !== undefined }, context);
-  if (isDefault) await refuseIfAnothers(path, target.name, context);
+  if (isDefault) await refuseIfAnothers(partBytes ? partName(path, 1) : path, target.name, context);
   // Never overwrite the source: an update, or one platform, holds less than the archive that it is made from.
   if (source && 'path' in source) await refuseToOverwrite([source.path], output);
   const job = { target, platform, path, output, since, delta, partBytes };

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { copyImage, diffImages, getManifest, prepareArchive, upgradeImage, verifyImage } from '../../src/index.ts';
 import { hostPlatform } from '../../src/oci/platform.ts';
-import { layersOf, newClient, newPublisher, signManifests } from '../client/releases.js';
+import { filesIn, layersOf, newClient, newPublisher, signManifests } from '../client/releases.js';
 import { runOk, sandseal, sandsealOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
@@ -106,6 +106,24 @@ describe('prepare-archive', () => {
     expect((await prepare(ours, '--image', `oci-archive:${full}`, '-o', full)).stderr).toMatch(/replace the input/);
     expect(readdirSync(cwd).sort()).toEqual([`sandbox-${here}-since-${digest.slice(7, 19)}.tar`, full]);
     expect(readFileSync(join(cwd, full)).equals(before)).toBe(true);
+  });
+
+  describe('under the default name', () => {
+    const name = `sandbox-${here}.tar`;
+
+    test('replaces its own parts, and not those of another repository', async () => {
+      const cwd = tempDir();
+      const [ours, theirs] = [newPublisher(), newPublisher(undefined, 'other.example/sandbox')];
+      for (const publisher of [ours, theirs]) await publisher.release(1);
+      const prepare = ({ flags }, env) =>
+        sandseal(['image', 'prepare-archive', ...flags, '--split', '100k'], { cwd, env });
+      for (let run = 0; run < 2; run++) expect((await prepare(ours)).code).toBe(0);
+      const before = filesIn(cwd);
+      expect(await prepare(theirs)).toMatchObject({ code: 2, stderr: expect.stringContaining('acme/sandbox') });
+      // The parts are joined in the cache, so without one they cannot be read.
+      expect((await prepare(theirs, { SANDSEAL_CACHE: join(cwd, `${name}.001`) })).code).not.toBe(0);
+      expect(filesIn(cwd)).toEqual(before);
+    });
   });
 
   test('writes to stdout, which load-archive and copy read from stdin', async () => {

@@ -39,7 +39,7 @@ interface Header {
   sha256: string;
 }
 
-const partName = (path: string, number: number) => `${path}.${String(number).padStart(3, '0')}`;
+export const partName = (path: string, number: number) => `${path}.${String(number).padStart(3, '0')}`;
 const setOf = (hashes: string[]) => createHash('sha256').update(hashes.join('')).digest('hex');
 
 /** `700M` and `700MB` are decimal, the smaller reading, so that a part fits either way. `700MiB` is binary. */
