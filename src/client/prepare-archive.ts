@@ -9,6 +9,7 @@ import { statIfExists } from '../io/files.ts';
 import { refuseToOverwrite } from '../io/output.ts';
 import { withProgress } from '../io/streams.ts';
 import { formatBytes } from '../io/text.ts';
+import { CONTENTS_FILE } from '../oci/archive-reader.ts';
 import { type ArchiveMember, archiveSize, blobMember, blobsWithout, writeArchive } from '../oci/archive-writer.ts';
 import { resolveManifest, selectPlatform } from '../oci/image.ts';
 import { readStore } from '../oci/open.ts';
@@ -79,15 +80,18 @@ function defaultName(name: string, since: Digest | undefined): string {
  * Refuses to overwrite another image's archive. Two repositories may share a default name, or another tool may use it.
  */
 async function refuseIfAnothers(file: string, name: string, context: Context): Promise<void> {
-  const readName = (tar: TarFile) => readArchive(tar, file).then(({ contents }) => contents?.name ?? 'another image');
+  const readName = async (tar: TarFile) => {
+    if (tar.members.has(CONTENTS_FILE)) return (await readArchive(tar, file)).contents?.name;
+    return tar.members.size === 0 ? name : undefined;
+  };
   // A file that is missing or damaged may be replaced. A failure of this machine says nothing of the file.
-  const reading = withJoinedParts(file, context, (whole) => withTarFile(whole, {}, context, readName));
+  const reading = withJoinedParts(file, context, (whole) => withTarFile(whole, { skipLinks: true }, context, readName));
   const held = await reading.catch((error) => {
     if (error instanceof SandsealError && error.kind !== 'unavailable') return name;
     throw error;
   });
   if (held === name) return;
-  throw invalid('OUTPUT_EXISTS', `${file} holds ${held}, and is not replaced by ${name}`, {
+  throw invalid('OUTPUT_EXISTS', `${file} holds ${held ?? 'another image'}, and is not replaced by ${name}`, {
     hint: 'Name the file with --output.',
   });
 }

@@ -1,5 +1,6 @@
 // A release archive as the source of a registry behind the gap.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { copyImage, diffImages, getManifest, prepareArchive, upgradeImage, verifyImage } from '../../src/index.ts';
@@ -7,7 +8,7 @@ import { hostPlatform } from '../../src/oci/platform.ts';
 import { filesIn, layersOf, newClient, newPublisher, signManifests } from '../client/releases.js';
 import { runOk, sandseal, sandsealOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
-import { makeImage } from '../support/images.js';
+import { makeImage, tarOf } from '../support/images.js';
 import { mockRegistry } from '../support/mock-registry.js';
 
 const here = hostPlatform().architecture;
@@ -123,6 +124,23 @@ describe('prepare-archive', () => {
       // The parts are joined in the cache, so without one they cannot be read.
       expect((await prepare(theirs, { SANDSEAL_CACHE: join(cwd, `${name}.001`) })).code).not.toBe(0);
       expect(filesIn(cwd)).toEqual(before);
+    });
+
+    test('does not replace what `docker save` wrote without an index.json', async () => {
+      const { flags, release } = newPublisher();
+      await release(1);
+      const cwd = tempDir();
+      const saved = [
+        { path: 'manifest.json', content: '[{"Config":"c.json","Layers":["a/layer.tar","b/layer.tar"]}]' },
+        { path: 'a/layer.tar', content: 'layer' },
+        { path: 'b/layer.tar', type: 'symlink', linkTarget: '../a/layer.tar' },
+      ];
+      await writeFile(join(cwd, name), await tarOf(saved));
+      const before = filesIn(cwd);
+      const prepare = (...more) => sandseal(['image', 'prepare-archive', ...flags, ...more], { cwd });
+      expect(await prepare()).toMatchObject({ code: 2, stderr: expect.stringContaining('holds another image') });
+      expect(filesIn(cwd)).toEqual(before);
+      expect((await prepare('-o', name)).code).toBe(0);
     });
   });
 
