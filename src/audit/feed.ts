@@ -14,6 +14,8 @@ export interface TrackedIssue {
   status: 'open' | 'resolved' | 'undetermined';
   /** For `resolved`. It is "0" where the release was never affected. */
   fixed: string | undefined;
+  /** The source's versions that the tracker saw in the release's suites. */
+  seen: string[];
   urgency: string | undefined;
   nodsa: string | undefined;
   description: string | undefined;
@@ -89,6 +91,7 @@ function issueOf(id: string, description: unknown, state: Record<string, unknown
     id: id.slice(0, MAX_TEXT_LENGTH),
     status: fixed ? 'resolved' : unresolved,
     fixed,
+    seen: Object.values(isRecord(state.repositories) ? state.repositories : {}).flatMap((one) => textOf(one) ?? []),
     urgency: textOf(state.urgency),
     nodsa: 'nodsa' in state ? nodsa || 'no reason given' : undefined,
     description: textOf(description),

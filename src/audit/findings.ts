@@ -32,11 +32,11 @@ const sourcePartOf = (one: AuditedSource): AuditedSource => ({
   static: one.static,
 });
 
-function unexplainedUpdates(components: Component[], findings: AuditFinding[]): AuditedSource[] {
+const isSecurityUpdateDue = (one: Component) => one.isSecurityUpdate && isBehind(one);
+
+function unexplainedUpdates(components: Component[], findings: AuditFinding[]): Component[] {
   const explained = new Set(findings.filter((one) => one.status === 'fixable' && !one.static).map((one) => one.source));
-  return components
-    .filter((one) => one.isSecurityUpdate && isBehind(one) && !explained.has(one.source))
-    .map(sourcePartOf);
+  return components.filter((one) => isSecurityUpdateDue(one) && !explained.has(one.source));
 }
 
 /** `resolved` describes the release, so versions before the fix are still affected. "0" means that none ever was. */
@@ -50,6 +50,12 @@ function findingOf(issue: TrackedIssue, component: Component): AuditFinding {
   return { id, ...sourcePartOf(component), fixed, status, urgency, nodsa, description };
 }
 
+/** Whether the feed names the available version or a later one. Its date cannot tell, since a copy gets a new one. */
+function hasSeen(feed: Feed, release: string, { source, installed, available }: Component): boolean {
+  const versions = feed.issuesOf(source, release).flatMap(({ seen, fixed }) => (fixed ? [...seen, fixed] : seen));
+  return versions.some((version) => compareVersions(version, available ?? installed) >= 0);
+}
+
 /** `offered` has the suites that the available versions come from. */
 export function byFeed(components: Component[], feed: Feed, release: string, offered: PackageRequest): Found {
   const findings = components.flatMap((component) => {
@@ -57,15 +63,16 @@ export function byFeed(components: Component[], feed: Feed, release: string, off
     return issues.map((issue) => findingOf(issue, component));
   });
   const basis = { kind: 'feed', location: feed.name, date: feed.date } as const;
-  const updates = unexplainedUpdates(components, findings);
-  // The tracker learns of a fix when it is released. So unless the feed is known to be older than the security suite,
-  // an update for which it names no fix is only a note.
+  const unexplained = new Set(unexplainedUpdates(components, findings));
+  // The tracker learns of a fix when it is released. So an update for which it names no fix is only a note, unless the
+  // feed is older than the security suite or has not seen the update.
   const isOlder = offered.suites?.some(({ archive, date }) => archive === SECURITY && (feed.date ?? date) < date);
-  if (isOlder) return { basis, findings, updates, notes: [], gaps: [] };
-  const notes = updates.map(
-    (one) => `${one.source} ${one.available} is in the security suite, but the feed names no fix in it.`,
-  );
-  return { basis, findings, updates: [], notes, gaps: [] };
+  const counts = (one: Component) => (isOlder && unexplained.has(one)) || !hasSeen(feed, release, one);
+  const updates = components.filter((one) => isSecurityUpdateDue(one) && counts(one));
+  const notes = [...unexplained]
+    .filter((one) => !updates.includes(one))
+    .map((one) => `${one.source} ${one.available} is in the security suite, but the feed names no fix in it.`);
+  return { basis, findings, updates: updates.map(sourcePartOf), notes, gaps: [] };
 }
 
 /**
@@ -113,7 +120,7 @@ export async function byChangelogs(components: Component[], offered: PackageRequ
   return {
     basis: { kind: 'changelogs', date: dates.at(-1) },
     findings,
-    updates: unexplainedUpdates(components, findings),
+    updates: unexplainedUpdates(components, findings).map(sourcePartOf),
     notes: [],
     gaps: results.flatMap(({ gaps }) => gaps),
   };

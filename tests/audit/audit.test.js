@@ -60,15 +60,35 @@ describe('by the feed', () => {
     ]);
   });
 
-  test('a security update that it does not know counts only if the feed is older than the update', async () => {
-    const silent = fileWith(feedOf({ other: { 'CVE-1': { status: 'open' } } }));
+  const feedWith = (tls) => fileWith(feedOf({ other: { 'CVE-1': { status: 'open' } }, tls }));
+  const seen = (version) => ({ repositories: { trixie: '3.5-1', 'trixie-security': version } });
+  const WAITING = { fixesWaiting: true, updates: [{ source: 'tls', available: '3.5-1+deb13u2' }] };
+
+  test('a security update without a fix is a note, if the feed lists it and is not older than it', async () => {
+    const silent = feedWith({ 'CVE-2': { ...resolved('3.5-1'), ...seen('3.5-1+deb13u2') } });
     const notes = expect.arrayContaining([expect.stringContaining('names no fix')]);
     expect(await debian.audit(old, { feed: silent })).toMatchObject({ fixesWaiting: false, notes });
     utimesSync(silent, 1e9, 1e9);
-    expect(await debian.audit(old, { feed: silent })).toMatchObject({
-      fixesWaiting: true,
-      updates: [{ source: 'tls' }],
-    });
+    expect(await debian.audit(old, { feed: silent })).toMatchObject(WAITING);
+  });
+
+  test.each([
+    ['lacks the source', {}],
+    ['lists an earlier version', { 'CVE-2': { status: 'open', ...seen('3.5-1+deb13u1') } }],
+  ])('a security update counts if the feed %s, whatever its date', async (_name, tls) => {
+    const fresh = feedWith(tls);
+    expect(await debian.audit(old, { feed: fresh })).toMatchObject(WAITING);
+    debian.files.set('/undated.json', readFileSync(fresh));
+    const undated = await debian.audit(old, { feed: `${debian.origin}/undated.json` });
+    expect(undated).toMatchObject({ ...WAITING, basis: { kind: 'feed', date: undefined } });
+  });
+
+  test('an ignored fix does not hide a later update that the feed has not seen', async () => {
+    const ignore = fileWith('[[ignore]]\nid = "CVE-2"\nreason = "Unused."\nuntil = 2999-01-01\n', 'audit.toml');
+    const auditAt = (version) =>
+      debian.audit(old, { ignore, feed: feedWith({ 'CVE-2': { ...resolved('3.5-1+deb13u1'), ...seen(version) } }) });
+    expect(await auditAt('3.5-1+deb13u1')).toMatchObject(WAITING);
+    expect(await auditAt('3.5-1+deb13u2')).toMatchObject({ fixesWaiting: false, updates: [] });
   });
 });
 
