@@ -3,6 +3,7 @@ import type { ByteString } from '../io/tar/entry.ts';
 import { changesBetween } from './aspects.ts';
 import type { FileRecord } from './file-record.ts';
 import { Findings } from './findings.ts';
+import { HiddenEffects } from './hidden-effects.ts';
 import type { LayerMatch } from './layer-match.ts';
 import { readLayers } from './layer-reader.ts';
 import type { Rules } from './options.ts';
@@ -15,7 +16,7 @@ export async function compareByLayer(
   database: PackageDatabase,
   rules: Rules,
   context: Context,
-): Promise<{ findings: Findings; moved: boolean }> {
+): Promise<{ findings: Findings; moved: boolean; mayHideMore: boolean }> {
   const findings = new Findings(rules);
   const commonFolders = new Set<ByteString>();
   const furthest = { a: -1, b: -1 };
@@ -42,10 +43,16 @@ export async function compareByLayer(
     findings.add(a, b, isRepeat ? [{ aspect: 'layer', a: listedIn(a), b: listedIn(b) }] : []);
   };
 
+  const effects = new HiddenEffects(rules);
   await pairEntries(readLayers(match.onlyA, context), readLayers(match.onlyB, context), {
     hashAll: false,
     database,
-    onPair: (a, b) => (a && b ? onBothSides(a, b) : onOneSide(a, b)),
+    onPair(a, b) {
+      const { hidden } = findings;
+      if (a && b) onBothSides(a, b);
+      else onOneSide(a, b);
+      for (const record of [a, b]) if (record) effects.see(record, findings.hidden > hidden);
+    },
   });
-  return { findings, moved };
+  return { findings, moved, mayHideMore: effects.arePossible };
 }

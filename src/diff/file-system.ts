@@ -4,8 +4,8 @@ import type { FileRecord } from './file-record.ts';
 import { MAX_ENTRIES } from './layer-reader.ts';
 import { showPath } from './names.ts';
 
-const WHITEOUT = '.wh.';
-const OPAQUE = '.wh..wh..opq';
+export const WHITEOUT = '.wh.';
+export const OPAQUE = '.wh..wh..opq';
 const MAX_LINKS_FOLLOWED = 40;
 
 export interface FileNode {
@@ -23,7 +23,7 @@ const IMPLIED_FOLDER: FileRecord = {
   ...{ content: '', text: undefined },
 };
 
-function split(path: ByteString): [folder: ByteString, name: ByteString] {
+export function split(path: ByteString): [folder: ByteString, name: ByteString] {
   const slash = path.lastIndexOf('/');
   return [path.slice(0, Math.max(slash, 0)), path.slice(slash + 1)];
 }

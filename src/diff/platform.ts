@@ -41,11 +41,12 @@ async function compareFiles(
       sharedWereRead: match.onlyA.length + match.onlyB.length > 0,
     };
   }
-  const { findings, moved } = await compareByLayer(match, database, rules, context);
-  if ((match.aligned && !moved) || findings.substantial > findings.loneFolders) {
+  const { findings, moved, mayHideMore } = await compareByLayer(match, database, rules, context);
+  if ((match.aligned && !moved && !mayHideMore) || findings.substantial > findings.loneFolders) {
     return { findings, sameFiles: findings.substantial === 0, sharedWereRead: false };
   }
-  // The same entries in other layers can add up to other files, so only the final file systems can tell.
+  // The same entries in other layers can add up to other files, and a hidden entry can change a path that is shown.
+  // Only the final file systems can tell.
   const final = await compareFlattened(match, database, rules, context);
   return {
     findings: final.substantial > 0 ? final : findings,

@@ -4,7 +4,7 @@ import { rulesOf } from '../../src/diff/options.ts';
 import { formatDiffMarkdown } from '../../src/diff/render/markdown.ts';
 import { formatDiff } from '../../src/diff/render/text.ts';
 import { sandseal } from '../support/cli.js';
-import { compare, dpkgFiles, file, imageOf, summaryOf } from './pairs.js';
+import { compare, dpkgFiles, file, folder, hardlink, imageOf, summaryOf, symlink } from './pairs.js';
 
 test('files are grouped by package, with version changes, a patch and the download', async () => {
   const base = [file('usr/bin/python3')];
@@ -83,6 +83,31 @@ test.each([
   ['./f[0-3]?', ['f1x'], ['f4x', 'd/f1x']],
 ])('--ignore %s', (glob, hidden, shown) => {
   expect([...hidden, ...shown].filter(rulesOf({ ignore: [glob] }).hides)).toEqual(hidden);
+});
+
+const logged = (text) => file('var/log/x', text);
+
+test.each([
+  ['a hard link to it', 'var/log/*', (text) => [logged(text), hardlink('usr/bin/tool', './var/log/x')]],
+  [
+    'a hard link to it through a link',
+    'var/log/*',
+    (text) => [logged(text), symlink('logs', 'var/log'), hardlink('usr/bin/tool', 'logs/x')],
+  ],
+  ['a link above it', 'var/log/*', (text) => [symlink('var/log', '/usr/bin'), file('var/log/tool', text)]],
+  ['a name with ..', 'var/log/*', (text) => [file('var/log/../../usr/bin/tool', text)]],
+  ['a whiteout', '.*', (text) => [folder('usr/bin'), file(text === '1' ? 'usr/bin/.a' : 'usr/bin/.wh.tool', '')]],
+])('--ignore does not hide what an entry does to another path by %s', async (_name, glob, layerOf) => {
+  const [a, b] = ['1', '2'].map((text) => [[file('usr/bin/tool')], layerOf(text)]);
+  const result = await compare(a, b, { ignore: [glob] });
+  expect([result.equal, Object.keys(summaryOf(result))]).toEqual([false, ['/usr/bin/tool']]);
+  expect((await compare(a, b, { ignore: [glob, 'tool'] })).equal).toBe(true);
+});
+
+test('--ignore reads no equal layer for entries that stay within what it hides', async () => {
+  const links = [hardlink('var/log/y', 'var/log/x'), file('a'), hardlink('b', 'a'), symlink('c', 'var/log/x')];
+  const [a, b] = ['1', '2'].map((text) => [[file('base')], [logged(text), file(`var/log/.wh.${text}`, ''), ...links]]);
+  expect(await compare(a, b, { ignore: ['var/log/*'] })).toMatchObject({ equal: true, layers: { read: 2 } });
 });
 
 test('--ignore counts what it hid, and says so in the verdict', async () => {
