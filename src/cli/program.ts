@@ -1,4 +1,5 @@
 import { Command, CommanderError } from 'commander';
+import { hasCode, messageOf, unavailable } from '../io/errors.ts';
 import { packageVersion } from '../io/package-files.ts';
 import { printableLines } from '../io/text.ts';
 import { exitCodeOfRun, reportFailure } from './action.ts';
@@ -49,10 +50,7 @@ function createProgram(): Command {
   return program;
 }
 
-/** Runs one command line and returns its exit code. */
-export async function runCli(args: string[]): Promise<number> {
-  // `sandseal ... | head` closes the pipe early; that is no failure.
-  process.stdout.on('error', () => {});
+async function runProgram(args: string[]): Promise<number> {
   try {
     await createProgram().parseAsync(args[0] === 'help' ? [...args.slice(1), '--help'] : args, { from: 'user' });
     return exitCodeOfRun();
@@ -65,4 +63,24 @@ export async function runCli(args: string[]): Promise<number> {
     }
     return USAGE_EXIT_CODE;
   }
+}
+
+/** Runs one command line and returns its exit code. */
+export async function runCli(args: string[]): Promise<number> {
+  let lost: unknown;
+  process.stdout.on('error', (error) => {
+    // `sandseal ... | head` closes the pipe early; that is no failure.
+    if (!hasCode(error, 'EPIPE', 'ECONNRESET')) lost ??= error;
+  });
+  // Unhandled, a failed message would end the command midway with exit code 1, which means "no".
+  process.stderr.on('error', () => {});
+  const code = await runProgram(args);
+  // A failed write is announced only after the call has returned.
+  await new Promise((resolve) => setImmediate(resolve));
+  if (!lost || code > 1) return code;
+  const failure = unavailable('SYSTEM', `cannot write to standard output: ${messageOf(lost)}`, {
+    hint: 'The command ran, but what it printed is incomplete. Free some disk space, or redirect it elsewhere.',
+  });
+  const lostCode = reportFailure(failure, {});
+  return code || lostCode;
 }

@@ -1,5 +1,6 @@
-import { expect, test } from 'vitest';
-import { CLI, sandseal, start } from '../support/cli.js';
+import { existsSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { CLI, run, sandseal, start } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
 import { sendJson, serve } from '../support/server.js';
@@ -35,6 +36,29 @@ test('an error has a next step, no control characters, and a stack only with -v'
   expect(verbose.stderr).toMatch(/\n {4}at /);
   expect(verbose.stderr).not.toContain('\x1b');
   expect(verbose.json.error).toMatchObject({ kind: 'unavailable', code: 'UNAUTHORIZED' });
+});
+
+describe.runIf(existsSync('/dev/full'))('on a full disk', () => {
+  const redirected = (to, ...args) => run('sh', ['-c', `"$@" ${to}`, 'sh', process.execPath, CLI, ...args]);
+
+  test.each([['version'], ['version --json'], ['--help']])('a result of %s that is lost is exit 3', async (line) => {
+    const result = await redirected('> /dev/full', ...line.split(' '));
+    expect(result).toMatchObject({ code: 3, stderr: expect.stringMatching(/standard output.*ENOSPC/) });
+    expect(await redirected('> /dev/null', ...line.split(' '))).toMatchObject({ code: 0, stderr: '' });
+  });
+
+  test('messages that are lost change neither the work nor the exit code', async () => {
+    const dir = tempDir();
+    expect((await redirected('2> /dev/full', 'init', dir, '--name', 'registry.example/a/b')).code).toBe(0);
+    expect(existsSync(`${dir}/sandseal.toml`)).toBe(true);
+    expect((await redirected('2> /dev/full', 'cpy')).code).toBe(2);
+  });
+});
+
+test('a reader that stops early is no failure', async () => {
+  const { child, result } = start(process.execPath, [CLI, 'version']);
+  child.stdout.destroy();
+  expect(await result).toMatchObject({ code: 0, stderr: '' });
 });
 
 test('a signal ends a command with 128 plus its number', async () => {
