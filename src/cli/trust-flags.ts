@@ -44,6 +44,12 @@ export function addLogFlags(command: Command): void {
   );
 }
 
+/** Someone who names two policies wants both to hold, so the second must not replace the first. */
+function onlyPolicy(file: string, earlier: string | undefined): string {
+  if (earlier === undefined || earlier === file) return file;
+  throw new InvalidArgumentError('Only one policy is checked. Put all the constraints into one file.');
+}
+
 export function addProvenanceFlags(command: Command): void {
   addGroup(
     command,
@@ -52,7 +58,7 @@ export function addProvenanceFlags(command: Command): void {
     new Option('--workflow <path>', 'by this workflow'),
     new Option('--ref <ref>', 'on this branch or tag'),
     new Option('--commit <sha>', 'from this commit'),
-    new Option('--policy <file>', 'a CUE policy, in place of the shipped ones'),
+    new Option('--policy <file>', 'a CUE policy, in place of the shipped ones').argParser(onlyPolicy),
   );
 }
 

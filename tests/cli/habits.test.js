@@ -69,3 +69,10 @@ test('a client that has added a key is told to fetch the signatures', async () =
     hint: expect.stringContaining('store-signatures'),
   });
 });
+
+test('a second --policy is refused, and does not replace the first', async () => {
+  const verify = (...names) =>
+    sandseal(['verify', `oci:${tempDir()}`, '--offline', ...names.flatMap((name) => ['--policy', name])]);
+  expect(await verify('a.cue', 'b.cue')).toMatchObject({ code: 2, stderr: expect.stringContaining('one policy') });
+  expect((await verify('a.cue', 'a.cue')).stderr).not.toContain('one policy');
+});
