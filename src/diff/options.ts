@@ -80,6 +80,12 @@ function globTest(glob: string): (names: ByteString[]) => boolean {
 
 export function rulesOf(options: DiffOptions): Rules {
   const tolerances = tolerancesOf(options);
+  const exception = options.ignore?.slice(1).find((glob) => glob.startsWith('!'));
+  if (exception) {
+    throw invalid('BAD_GLOB', `--ignore "${exception}" would bring no path back, since globs have no exceptions`, {
+      hint: 'Narrow the other globs. For a name that starts with "!", put / or **/ before it.',
+    });
+  }
   const globs = (options.ignore ?? []).map(globTest);
   return {
     ...tolerances,

@@ -85,6 +85,11 @@ test.each([
   expect([...hidden, ...shown].filter(rulesOf({ ignore: [glob] }).hides)).toEqual(hidden);
 });
 
+test('--ignore refuses a glob that reads as an exception to an earlier one', () => {
+  expect(() => rulesOf({ ignore: ['var/log/*', '!var/log/keep'] })).toThrow(/no exceptions/);
+  expect(rulesOf({ ignore: ['!a', '**/!b', '/!c'] }).hides('x/!b')).toBe(true);
+});
+
 const logged = (text) => file('var/log/x', text);
 
 test.each([
