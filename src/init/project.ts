@@ -2,6 +2,7 @@
 // each one is held to characters that mean nothing there.
 import { join } from 'node:path';
 import { currentRef, defaultBranchOfOrigin, originUrl } from '../build/git.ts';
+import { debianArchitecture } from '../debian/indexes.ts';
 import { PACKAGE_NAME } from '../debian/names.ts';
 import { type Context, warn } from '../io/context.ts';
 import { invalid } from '../io/errors.ts';
@@ -64,6 +65,8 @@ async function readCheckout(dir: string, context: Context) {
 export async function describeProject(dir: string, options: InitOptions, context: Context): Promise<Project> {
   const { ci = 'github', packages = [], platforms = [] } = options;
   const name = repositoryName(options.name);
+  // This refuses a system that Debian has no packages for.
+  for (const platform of platforms) debianArchitecture(platform);
   const checkout = await readCheckout(dir, context);
   const named = expectedClaims({ repository: options.repository }).repository?.replace(/(\.git)?\/*$/, '');
   const branch = options.branch ?? checkout?.branch ?? 'main';

@@ -89,6 +89,7 @@ test.each([
   [{ packages: ['a b'] }, /"a b" is not the name of a Debian package/],
   [{ packages: ['a"]\nx=["'] }, /not the name of a Debian package/],
   [{ platforms: ['linux/$(id)'] }, /platform/],
+  [{ platforms: ['windows/amd64'] }, /windows\/amd64/],
   [{ branch: 'a"b' }, /not a plain branch name/],
   [{ repository: 'https://me:hunter2@git.example/a' }, /^"https:\/\/git.example\/a" is not the address/],
   [{ ci: 'jenkins' }, /github, gitlab, none/],
