@@ -122,7 +122,10 @@ export class Job {
     for (const source of sources) {
       const folder = await makeFolders(this.share, [], source.slice(0, -1));
       await firstFree(async (number) => {
-        const moved = await this.share.take(this.original(source), [...folder, numbered(source.at(-1) ?? '', number)]);
+        const target = [...folder, numbered(source.at(-1) ?? '', number)];
+        // A newer file may have the name, and a server that ignored `Overwrite: F` would delete it.
+        if (await this.share.stat(target)) return undefined;
+        const moved = await this.share.take(this.original(source), target);
         return moved === 'blocked' ? undefined : moved;
       });
     }

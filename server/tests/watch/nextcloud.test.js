@@ -117,6 +117,23 @@ test.each([
   expect(visibleFiles(folder)).toEqual({ 'dangerzone/processed/a.doc': text, 'safe/a-safe.pdf': resultOf(text) });
 });
 
+test('a file that is put back replaces no newer one, even if the server ignores Overwrite', async () => {
+  const { folder } = await setUp();
+  const proxy = await proxyFor(folder.target);
+  onTestFinished(proxy.close);
+  proxy.intercept = (request, forward) => {
+    delete request.headers.overwrite;
+    return forward();
+  };
+  function during() {
+    const claimed = Object.keys(folder.files()).find((path) => path.endsWith('/original/a.doc'));
+    folder.put(claimed, 'edited');
+    folder.put('a.doc', 'newer');
+  }
+  await botFor(proxy.target).run({ during });
+  expect(visibleFiles(folder)).toEqual({ 'a.doc': 'newer', 'a (2).doc': 'edited' });
+});
+
 test('a large result goes up in parts', async () => {
   const { cloud, folder, bot } = await setUp();
   const text = '0123456789a'.repeat(5_000_000);
