@@ -16,7 +16,9 @@ export async function tend(pass: Pass, share: Share): Promise<void> {
   const { settings, log } = pass.bot;
   let top = await listTop(share);
   const arrivals = await findArrivals(pass, share, top.entries);
-  if (!hasRights(top.self, 'CK') || (arrivals.length > 0 && !arrivals.some(({ entry }) => hasRights(entry, 'D')))) {
+  // Single files may have fewer rights than their share, so the right to delete any entry is enough here.
+  const mayDelete = [...top.entries, ...arrivals.map(({ entry }) => entry)].some((entry) => hasRights(entry, 'D'));
+  if (!hasRights(top.self, 'CK') || (arrivals.length > 0 && !mayDelete)) {
     const problem = 'the bot needs the rights to create and to delete in this share';
     if (!settings.shares) throw new ShareError('FORBIDDEN', problem);
     return pass.skip(share, [], problem);

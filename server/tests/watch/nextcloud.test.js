@@ -134,6 +134,16 @@ test('a file that is put back replaces no newer one, even if the server ignores 
   expect(visibleFiles(folder)).toEqual({ 'a.doc': 'newer', 'a (2).doc': 'edited' });
 });
 
+test('one file that the bot may not move holds up neither its jobs nor the check of safe/', async () => {
+  const { cloud, folder, bot } = await setUp();
+  await bot.run({ during: () => (cloud.isInMaintenance = true) });
+  cloud.isInMaintenance = false;
+  cloud.folder('Hiring/Rules', { delete: false }).put('rules.doc', 'fixed');
+  folder.put('safe/foreign.pdf', 'evil');
+  expect((await bot.run()).counts).toMatchObject({ converted: 1, skipped: 1, strays: 1, failures: 0 });
+  expect(folder.files()).toMatchObject({ ...DONE, 'Rules/rules.doc': 'fixed' });
+});
+
 test('a large result goes up in parts', async () => {
   const { cloud, folder, bot } = await setUp();
   const text = '0123456789a'.repeat(5_000_000);
