@@ -11,7 +11,7 @@ import { randomBytes } from 'node:crypto';
 import { firstFree, makeFolders } from './folders.ts';
 import { numbered, PROCESSING } from './names.ts';
 import { type Plan, readPlan } from './plan.ts';
-import { type Entry, type Path, readWhole, type Share, ShareError, vanished } from './share.ts';
+import { type Entry, isTrouble, type Path, readWhole, type Share, ShareError, vanished } from './share.ts';
 import { MAX_DEPTH } from './walk.ts';
 
 const FOLDER_NAME = /^([\da-f]{12})\.([\da-f]{12})$/;
@@ -43,7 +43,14 @@ export class Job {
   original = (source: Path) => this.at('original', ...source);
   files = () => this.#list(this.folder);
   has = async (name: string) => (await this.files()).some((entry) => entry.name === name);
-  showLife = () => this.share.write(this.at('alive'), NOTHING);
+
+  /** A share may let the bot create and delete files, but not edit them. */
+  showLife = () =>
+    this.share.write(this.at('alive'), NOTHING).catch(async (error) => {
+      if (!isTrouble(error, 'FORBIDDEN')) throw error;
+      await this.share.remove(this.at('alive'), 'file');
+      await this.share.write(this.at('alive'), NOTHING);
+    });
 
   /** Only a listing shows that a file is missing from a job. A 404 does not, and acting on one could lose a document. */
   async #list(folder: Path): Promise<Entry[]> {

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { until } from '../support/client.js';
 import { botFor } from '../support/watch/bot.js';
 import { resultOf } from '../support/watch/converter.js';
 import { visibleFiles } from '../support/watch/folders.js';
@@ -142,6 +143,19 @@ test('one file that the bot may not move holds up neither its jobs nor the check
   folder.put('safe/foreign.pdf', 'evil');
   expect((await bot.run()).counts).toMatchObject({ converted: 1, skipped: 1, strays: 1, failures: 0 });
   expect(folder.files()).toMatchObject({ ...DONE, 'Rules/rules.doc': 'fixed' });
+});
+
+test.each([true, false])('a bot keeps renewing its lease where the right to edit is %s', async (update) => {
+  const { folder, bot } = await setUp({ update });
+  const versions = new Set();
+  const during = () =>
+    until(() => {
+      const alive = Object.keys(folder.files()).find((path) => path.endsWith('/alive'));
+      if (alive) versions.add(folder.node(alive).etag);
+      return versions.size > 1;
+    });
+  expect((await bot.run({ during, 'lease-seconds': 0.2 })).code).toBe(0);
+  expect(visibleFiles(folder)).toEqual(DONE);
 });
 
 test('a large result goes up in parts', async () => {
