@@ -1,6 +1,6 @@
 // Turns the command's argument into the shares to look after.
-import { realpathSync, statSync } from 'node:fs';
-import { isAbsolute, relative, sep } from 'node:path';
+import { existsSync, realpathSync, statSync } from 'node:fs';
+import { basename, dirname, isAbsolute, join, relative, sep } from 'node:path';
 import { hostOf, isLoopback } from '../config/address.ts';
 import { invalid } from '../errors.ts';
 import type { WatchSettings } from './config.ts';
@@ -42,13 +42,19 @@ export function openTarget(argument: string, settings: WatchSettings, env: Env, 
   return { top, shares, close: connection.close };
 }
 
+/** Resolves the links in a path whose last parts may not exist yet. */
+function realPathOf(path: string): string {
+  if (existsSync(path)) return realpathSync(path);
+  return dirname(path) === path ? path : join(realPathOf(dirname(path)), basename(path));
+}
+
 function openFolder(folder: string, { shares, data }: WatchSettings): Target {
   if (shares) throw invalid('USAGE', '--shares needs the URL of a Nextcloud, not a folder');
   if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
     throw invalid('BAD_PATH', 'what is to be watched is neither a folder nor a URL that starts with https://');
   }
   const top = new LocalShare(realpathSync(folder));
-  const way = relative(folder, data);
+  const way = relative(top.id, realPathOf(data));
   if (way.split(sep)[0] !== '..' && !isAbsolute(way)) {
     throw invalid(
       'BAD_PATH',

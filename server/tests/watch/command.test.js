@@ -1,5 +1,5 @@
 // The built command, with the stand-in converter.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { run } from '../../../tests/support/cli.js';
@@ -137,6 +137,14 @@ test.each([
   ['FOLDER', { data: join(watched, 'data') }, {}, /inside the watched one/],
 ])('refuses %s with %o', (argument, settings, env, message) => {
   expect(() => openTarget(argument.replace('FOLDER', watched), { data: tempDir(), ...settings }, env)).toThrow(message);
+});
+
+test('a link does not hide that the private folder is inside the watched one', () => {
+  const link = join(tempDir(), 'link');
+  symlinkSync(watched, link);
+  expect(() => openTarget(link, { data: join(watched, 'data') }, {})).toThrow('inside the watched one');
+  expect(() => openTarget(watched, { data: join(link, 'new', 'data') }, {})).toThrow('inside the watched one');
+  expect(() => openTarget(link, { data: join(tempDir(), 'new', 'data') }, {})).not.toThrow();
 });
 
 test('allow-http lets a password go over http', async () => {
