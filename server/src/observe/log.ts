@@ -4,6 +4,8 @@ import { Switch, urlWith } from '../config/fields.ts';
 import { codeOf, messageOf } from '../errors.ts';
 import { syslogDestination } from './syslog.ts';
 
+const UUID = /([\da-f]{8})(?:-[\da-f]{4}){3}-[\da-f]{12}/gi;
+
 /** The keys of a config table that `createLog` reads. */
 export const LOG_FIELDS = {
   'log-level': v.optional(v.picklist(['debug', 'info', 'warn', 'error'], 'must be debug, info, warn or error'), 'info'),
@@ -33,6 +35,7 @@ export function createLog(options: LogOptions, destination?: DestinationStream):
 
 /** An error as log fields. The message of a sandbox's failure may quote the document, so it counts as private. */
 export function errorFields(error: unknown): object {
-  const [code, message] = [codeOf(error), messageOf(error)];
+  // A storage error may quote a path with a job's whole id, which gives access to the job.
+  const [code, message] = [codeOf(error), messageOf(error).replace(UUID, '$1')];
   return /SANDBOX|ENGINE_FAILED/.test(code ?? '') ? { code, private: { error: message } } : { code, error: message };
 }

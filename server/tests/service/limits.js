@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
 import { Outage } from '../../src/errors.ts';
 import { beginUpload, until } from '../support/client.js';
@@ -144,6 +145,18 @@ export default (start) => {
     expect(server.logged.join()).not.toContain(job.uuid);
     const keys = await server.service.database.query('select distinct key from sandseal.jobs');
     expect(keys).toHaveLength(4);
+  });
+
+  test('a failure of the storage logs only the start of the id in its path', async () => {
+    const server = await start();
+    const { uuid } = await server.rinsed(server.rinse('x'));
+    await until(() => server.logged.join().includes('attempt ended'));
+    const folder = dirname(server.stored()[0]);
+    rmSync(folder, { recursive: true });
+    writeFileSync(folder, '');
+    expect((await server.get(`/jobs/${uuid}/rinsed`)).status).toBe(503);
+    expect(server.logged.join()).toMatch(new RegExp(`ENOTDIR.*documents.${uuid.slice(0, 8)}`));
+    expect(server.logged.join()).not.toContain(uuid);
   });
 
   test('with log-names, a name is logged as one line of JSON', async () => {
