@@ -15,7 +15,7 @@ export async function changeSettings({ settings, log }: Web, visitor: Visitor, a
     throw new Refusal(400, `${messageOf(error)}.`);
   }
   const changed = await settings.change(changes);
-  log.info({ settings: Object.keys(changes), admin: visitor.name }, 'settings saved');
+  log.info({ settings: Object.keys(changes), private: { admin: visitor.name } }, 'settings saved');
   return changed;
 }
 

@@ -64,6 +64,12 @@ export default (start) => {
     }
   });
 
+  test.each([false, true])('the admin who saves settings is in the log if log-names is %s', async (isNamed) => {
+    const server = await start({ EndpointForJWKs: issuer.url, Admins: ['carol'], 'log-names': isNamed });
+    await server.with(await issuer.headersOf('carol')).send('PATCH', '/settings', { json: { CleanupSec: 99 } });
+    expect(server.logged.find((line) => line.includes('settings saved')).includes('carol')).toBe(isNamed);
+  });
+
   test('a token must be signed, current, and meant for this service', async () => {
     const server = await start({ EndpointForJWKs: issuer.url, 'jwt-audience': 'us', 'jwt-issuer': 'them' });
     const good = { unique_name: 'alice', aud: 'us', iss: 'them' };
