@@ -2,9 +2,9 @@ import type { Service } from '../service.ts';
 import { idleSessions } from './sessions.ts';
 
 export async function purgeSessions({ database, jobs }: Service, minutes: number): Promise<number> {
-  const ids = await idleSessions(database, minutes);
-  for (const id of ids) await jobs.deleteSession(id);
-  return ids.length;
+  let count = 0;
+  for (const id of await idleSessions(database, minutes)) if (await jobs.deleteSession(id, minutes)) count++;
+  return count;
 }
 
 /** Destroys whatever has expired. Every server and worker does this, and they may do it at the same time. */

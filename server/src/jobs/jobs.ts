@@ -4,7 +4,7 @@ import { Outage, Refusal } from '../errors.ts';
 import { decryptJson, encryptJson } from '../storage/encryption.ts';
 import { type Details, isId, type Job, type State, type Task } from './job.ts';
 import type { Queue } from './queue.ts';
-import { touchSession } from './sessions.ts';
+import { lockIfIdle, touchSession } from './sessions.ts';
 import type { Tidier } from './tidier.ts';
 
 const DETAILS = 'details';
@@ -155,14 +155,18 @@ export class Jobs {
     return isId(id) && (await this.#destroy((sql) => this.#deleteRows(sql, 'id = $1', [id]))) > 0;
   }
 
-  async deleteSession(id: string): Promise<void> {
+  /** With `idleMinutes`, only if the session is still idle. Returns whether it was deleted. */
+  async deleteSession(id: string, idleMinutes?: number): Promise<boolean> {
+    let isLocked = false;
     await this.#destroy(async (sql) => {
       // With the session's row locked, no job can join it.
-      await touchSession(sql, id);
+      isLocked = await (idleMinutes === undefined ? touchSession(sql, id) : lockIfIdle(sql, id, idleMinutes));
+      if (!isLocked) return [];
       const deleted = await this.#deleteRows(sql, 'session = $1', [id]);
       await sql.query('delete from sandseal.sessions where id = $1', [id]);
       return deleted;
     });
+    return isLocked;
   }
 
   /** Deletes the jobs whose time is up, or else those outside a session that finished this many minutes ago. */

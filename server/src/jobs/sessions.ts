@@ -42,12 +42,15 @@ export function listSessionJobs(sql: Sql, id: string) {
   );
 }
 
+const SELECT_IDLE = `select id from sandseal.sessions where updated <= now() - $1 * interval '1 minute'
+  and not exists (select from sandseal.jobs where session = sessions.id and state in ('queued', 'running'))`;
+
 /** The sessions that have no unfinished job, and have not changed for this many minutes. */
 export async function idleSessions(sql: Sql, minutes: number): Promise<string[]> {
-  const rows = await sql.query<Session>(
-    `select id from sandseal.sessions where updated <= now() - $1 * interval '1 minute'
-     and not exists (select from sandseal.jobs where session = sessions.id and state in ('queued', 'running'))`,
-    [minutes],
-  );
-  return rows.map(({ id }) => id);
+  return (await sql.query<Session>(SELECT_IDLE, [minutes])).map(({ id }) => id);
+}
+
+/** Locks the session's row. False if the session has gone, or is no longer idle. */
+export async function lockIfIdle(sql: Sql, id: string, minutes: number): Promise<boolean> {
+  return (await sql.query(`${SELECT_IDLE} and id = $2 for update`, [minutes, id])).length > 0;
 }

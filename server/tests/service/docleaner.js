@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { purgeSessions } from '../../src/jobs/housekeeping.ts';
 import { until } from '../support/client.js';
 import { MARKUP } from '../support/stand-in.js';
 
@@ -123,6 +124,22 @@ export default (start) => {
     await server.service.database.query(`update sandseal.sessions set updated = now() - interval '25 hours'`);
     await until(() => isGone(`sessions/${session}`));
     expect([await isGone(`jobs/${member.id}`), await isGone(`sessions/${busy}`)]).toEqual([true, false]);
+  });
+
+  test('a job that joins an idle session during a purge keeps the session', async () => {
+    const server = await start({}, { sandboxes: null });
+    const { database } = server.service;
+    const [session, idle] = [await newSession(server), await newSession(server)];
+    await database.query(`update sandseal.sessions set updated = now() - interval '2 hours'`);
+    let joined;
+    const query = vi.fn(database.query).mockImplementationOnce(async (...args) => {
+      const found = await database.query(...args);
+      joined = (await server.scrub(PDF, `?session=${session}`)).json;
+      return found;
+    });
+    const purged = await purgeSessions({ ...server.service, database: { ...database, query } }, 60);
+    const statusOf = async (path) => (await server.get(`/api/v1/${path}`)).status;
+    expect([await statusOf(`jobs/${joined.id}`), await statusOf(`sessions/${idle}`), purged]).toEqual([200, 404, 1]);
   });
 
   test('a further type is chosen by its first bytes and its name', async () => {
