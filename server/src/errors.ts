@@ -38,6 +38,10 @@ export function causeOfType<Type>(error: unknown, type: abstract new (...args: n
   return error instanceof Error ? causeOfType(error.cause, type) : undefined;
 }
 
+/** Also goes by the code, because sandseal may throw a copy of an `Outage` that is no longer of that class. */
+export const isOutage = (error: unknown) =>
+  causeOfType(error, Outage) !== undefined || ['DATABASE', 'STORAGE'].includes(codeOf(error) ?? '');
+
 /** Runs one operation of the database or the storage, and calls its failure an outage. */
 export async function using<Result>(part: Outage['part'], operation: () => Promise<Result>): Promise<Result> {
   try {

@@ -1,5 +1,5 @@
 // One attempt at a job: its time limits, and what each way of ending means for the job.
-import { causeOfType, codeOf, Outage } from '../errors.ts';
+import { codeOf, isOutage } from '../errors.ts';
 import { type Failure, type Job, logLine, shortId } from '../jobs/job.ts';
 import { errorFields } from '../observe/log.ts';
 import { type Attempt, perform } from './perform.ts';
@@ -50,7 +50,7 @@ async function endingOf(setting: Setting): Promise<Ending> {
     await service.files.discardAttempts(job).catch(() => {});
     if (signal.aborted) return { ok: 'later', delaySeconds: 0, counts: false };
     service.log.warn({ job: shortId(job), ...errorFields(error) }, 'an attempt failed');
-    const counts = !causeOfType(error, Outage);
+    const counts = !isOutage(error);
     const delaySeconds = Math.min(2 ** job.attempt, MAX_DELAY_SECONDS);
     if (!counts || job.tries < tries) return { ok: 'later', delaySeconds, counts };
     return failedWith({

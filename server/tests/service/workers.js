@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import { SandsealError } from 'sandseal';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { about } from '../../../src/io/errors.ts';
 import { MIGRATIONS, migrate } from '../../src/database/migrations.ts';
 import { Outage } from '../../src/errors.ts';
 import { until } from '../support/client.js';
@@ -108,6 +109,14 @@ export default (start) => {
     const again = await start({ data: server.service.config.data, limits: { tries: 1 } }, { keepData: true });
     again.sandboxes.open();
     expect((await again.rinsed(held)).state).toBe('done');
+  });
+
+  test('a full disk costs a scrub no try either, though the library copies the error', async () => {
+    const server = await start({ limits: { tries: 1 } });
+    const copy = about('the document', new Outage('storage', new Error('no space')));
+    vi.spyOn(server.sandboxes, 'scrub').mockRejectedValueOnce(copy);
+    expect((await server.scrubbed(server.scrub('%PDF-'))).status).toBe(3);
+    expect((await server.scrubbed(server.scrub('%PDF- BREAK'))).status).toBe(4);
   });
 
   test('deleting a running job stops its sandbox, and leaves no file', async () => {
