@@ -6,7 +6,10 @@ import { linkSync, readFileSync, statSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import { openSandbox, scrubDocument } from 'sandseal';
+import { describe, expect, test, vi } from 'vitest';
+import { about } from '../../src/io/errors.ts';
+import { sandboxFailed } from '../../src/sanitize/failures.ts';
 import { PROJECT, run } from '../../tests/support/cli.js';
 import { tempDir, windowsVariants } from '../../tests/support/files.js';
 import { listen } from '../../tests/support/server.js';
@@ -19,8 +22,11 @@ import { Site } from '../src/http/site.ts';
 import { createLog } from '../src/observe/log.ts';
 import { decrypt, encrypt, newKey } from '../src/storage/encryption.ts';
 import { openFolderStore } from '../src/storage/folder.ts';
+import { VerifiedSandboxes } from '../src/work/verified-sandboxes.ts';
 import { SERVER_CLI } from './support/processes.js';
 import { configFolder } from './support/service.js';
+
+vi.mock('sandseal', async (original) => ({ ...(await original()), openSandbox: vi.fn(), scrubDocument: vi.fn() }));
 
 describe('stored files', () => {
   const [key, BLOCK] = [newKey(), 65_536];
@@ -140,6 +146,17 @@ describe('the config', () => {
       undefined,
     ]);
   });
+});
+
+test.each(['pdf', 'jpeg'])('a sandbox that is killed while it scrubs a %s is not blamed on it', async (type) => {
+  function scrubEndingWith(status) {
+    const exit = { status, stderr: '' };
+    scrubDocument.mockRejectedValue(about('the document', sandboxFailed('/opt/process', exit)));
+    openSandbox.mockResolvedValue({ start: () => ({ exec: async () => ({ stdout: [], exit }), stop() {} }) });
+    return new VerifiedSandboxes({ type: { jpeg: { image: 'extra' } } }, {}).scrub(type, { input: [], seconds: 1 });
+  }
+  for (const status of [137, 143]) await expect(scrubEndingWith(status)).rejects.toThrow(`status ${status}`);
+  expect(await scrubEndingWith(1)).toMatchObject({ ok: false, failure: { code: 'SANDBOX_FAILED' } });
 });
 
 test('the log reaches syslog as RFC 5424, over UDP and TCP', async () => {

@@ -40,7 +40,8 @@ async function* outputOf(container: Container, argv: string[], most: number, inp
   const { status, stderr } = await program.exit;
   if (status === 0) return;
   const reason = plainLine(stderr.trim().split('\n').at(-1) ?? '');
-  throw new SandsealError('invalid', 'SANDBOX_FAILED', `${argv[0]} ended with status ${status}: ${reason}`);
+  const message = `${argv[0]} ended with status ${status}: ${reason}`;
+  throw new SandsealError('invalid', 'SANDBOX_FAILED', message, { cause: { status } });
 }
 
 export async function runPlugin(sandbox: Sandbox, { input, output, seconds }: Work): Promise<Outcome> {

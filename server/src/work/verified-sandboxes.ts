@@ -9,6 +9,7 @@ import {
   upgradeImage,
   verifyLocal,
 } from 'sandseal';
+import { isRecord } from '../config/fields.ts';
 import type { Config } from '../config/server-config.ts';
 import { codeOf } from '../errors.ts';
 import { fileTypesOf, IMAGES } from '../jobs/file-types.ts';
@@ -23,6 +24,9 @@ const PREVIEW_WIDTH = 400;
 
 /** For `scrub`, which has only rejections. Any other code may be the machine's fault, and is tried again. */
 const DOCUMENT_FAULTS = ['CORRUPT_DOCUMENT', 'TOO_LARGE', 'BAD_SANDBOX_OUTPUT', 'SANDBOX_FAILED', 'TIMEOUT'];
+
+/** SIGKILL and SIGTERM come from outside, as when the engine restarts. Such a job is tried again, as a conversion is. */
+const wasKilled = ({ cause }: SandsealError) => isRecord(cause) && [137, 143].includes(Number(cause.status));
 
 const failedWith = ({ code, message }: SandsealError): Outcome => ({ ok: false, failure: { code, message } });
 
@@ -113,7 +117,8 @@ export class VerifiedSandboxes implements Sandboxes {
       const releases = [{ name: this.#releases.get(IMAGES.pdf)?.name ?? IMAGES.pdf, digest }];
       return { ok: true, report: { before, after }, warnings, releases };
     } catch (error) {
-      if (error instanceof SandsealError && DOCUMENT_FAULTS.includes(error.code)) return failedWith(error);
+      const isDocuments = error instanceof SandsealError && DOCUMENT_FAULTS.includes(error.code) && !wasKilled(error);
+      if (isDocuments) return failedWith(error);
       throw error;
     }
   }
