@@ -1,4 +1,4 @@
-/** Lets one loop sleep until its time is up or somebody has news for it. A ring while it is awake is not lost. */
+/** Lets one loop sleep until a timeout or a call of `ring`. A ring while the loop is awake ends its next sleep. */
 export class Bell {
   #hasRung = false;
   #wake: (() => void) | undefined;

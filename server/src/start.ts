@@ -32,7 +32,7 @@ function urlOf({ listen }: Config, { port }: AddressInfo, isSecure: boolean): st
   return `${isSecure ? 'https' : 'http'}://${formatAddress({ host, port })}`;
 }
 
-/** A web server is ready if any worker is. A worker answers for itself. */
+/** A web server is ready if any worker is. A process that is only a worker reports its own state. */
 function monitor(service: Service, alone: Worker | undefined): Monitored {
   async function problems() {
     const [workers, storage] = await Promise.all([

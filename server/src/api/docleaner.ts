@@ -44,7 +44,7 @@ const describeJob = ({ id, type, state, details }: Job, { before, after }: Repor
   log: details.log,
   metadata_src: describeMetadata(before),
   metadata_result: describeMetadata(after),
-  // The rest is ours.
+  // docleaner does not have the fields below.
   warnings: details.warnings ?? [],
   releases: details.releases ?? [],
 });
@@ -77,7 +77,7 @@ export function docleanerRoutes(app: FastifyInstance, web: Web): void {
     const options = {
       ...optionsWithin(await web.settings.get()),
       cleanupGotten: false,
-      // A session's jobs go when it does.
+      // A session's jobs are kept until the session is deleted.
       cleanupSec: session ? -1 : web.config['job-keepalive'] * 60,
     };
     if (request.isMultipart()) {

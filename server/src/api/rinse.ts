@@ -37,7 +37,7 @@ function describe(job: Job) {
     cleanupsec: options.cleanupSec,
     cleanupgotten: options.cleanupGotten,
     private: options.private,
-    // The rest is ours.
+    // rinse does not have the fields below.
     state: job.state,
     page: job.page,
     errorcode: details.failure?.code,

@@ -18,10 +18,10 @@ export function attachment(name: string): string {
   return `attachment; filename="${plain}"${plain === name ? '' : `; filename*=UTF-8''${encoded}`}`;
 }
 
-/** The way out: every route gets its job from `reach`, which is where access is decided. */
+/** Finds jobs and sends their results. Every route gets its job from `reach`, which decides on access. */
 export class Downloads {
   readonly #service: Service;
-  /** What follows a download happens after the answer. The client's next request must still see it done. */
+  /** A job is counted or deleted after its download has been sent. The next request for that job waits for this. */
   readonly #aftermath = new Map<string, Promise<unknown>>();
 
   constructor(service: Service) {

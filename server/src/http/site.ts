@@ -59,7 +59,7 @@ export class Site {
     return `${this.#url?.origin ?? `${request.protocol}://${request.headers.host}`}${this.basePath}${path}`;
   }
 
-  /** Another site can point a name of its own at this server, but not an IP address or localhost. */
+  /** Stops DNS rebinding. Another site can point its own name at this server, but not an IP address or localhost. */
   checkHost({ headers }: FastifyRequest): void {
     const url = /^[\w.:[\]-]+$/.test(headers.host ?? '') ? parse(`http://${headers.host}`) : undefined;
     const host = url ? hostOf(url) : '';

@@ -30,7 +30,7 @@ async function* withErrorsOfSender<Item>(source: AsyncIterable<Item>): AsyncGene
 
 const requireEmpty = (bytes: Bytes) => collect(limited(bytes, 0, () => new Refusal(400, 'A file must have a name.')));
 
-/** The way in for new work, with its limits on rate, uploads at once, queue and disk. */
+/** Accepts new work, within the limits on rate, uploads at once, queue and disk. */
 export class Uploads {
   readonly countNewWork: Limiter;
   readonly #service: Service;

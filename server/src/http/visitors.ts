@@ -34,7 +34,7 @@ export const isFromThisMachine = ({ socket, headers }: FastifyRequest) =>
 export const mayReach = (visitor: Visitor, { owner }: { owner: string }) =>
   visitor.isAdmin || visitor.owner === owner || (visitor.name === undefined && !owner.startsWith('user:'));
 
-/** Whose jobs the visitor's list has. Nothing for those who cannot be told apart. */
+/** Says whose jobs the visitor may list. Returns undefined for an anonymous visitor, who may list none. */
 export function listFilter(visitor: Visitor): Pick<Filter, 'owner'> | undefined {
   if (visitor.owner === ANONYMOUS.owner) return undefined;
   return visitor.isAdmin && visitor.name !== undefined ? {} : { owner: visitor.owner };

@@ -44,7 +44,7 @@ export class JobFiles {
     return decrypt(key, name, this.#store.read(id, name));
   }
 
-  /** Removes what this attempt and earlier ones wrote, but for the original. Half a result may be what fills the disk. */
+  /** Removes the files of this attempt and earlier ones, except the original. A partial result may fill the disk. */
   discardAttempts({ id, attempt, details }: Job): Promise<void> {
     return this.#store.remove(id, (name) => name === details.source || Number.parseInt(name, 10) > attempt);
   }

@@ -33,12 +33,12 @@ export interface Details {
   name: string;
   url?: string;
   email?: string;
-  /** The rest describes the original, and for a URL is known only once it has been fetched. */
+  /** This field and the next two describe the original. For a URL they are set once it has been fetched. */
   fileName?: string;
   /** The name under which the store has it. */
   source?: string;
   size?: number;
-  /** The rest is the outcome. */
+  /** The fields from here on describe the outcome. */
   resultSize?: number;
   language?: string;
   warnings?: string[];

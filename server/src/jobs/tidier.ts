@@ -42,7 +42,7 @@ export class Tidier {
     );
   }
 
-  /** Notes an upload that is about to begin, and keeps the note from falling due until the result is called. */
+  /** Notes an upload that is about to begin, and keeps postponing the note until the returned function is called. */
   async protect(id: string): Promise<() => Promise<void>> {
     await this.postpone(this.#database, id);
     const renew = () =>

@@ -1,4 +1,4 @@
-// The web page. Everything works by plain links and forms; its script only adds comfort.
+// The web page. Everything works by plain links and forms; its script is optional.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { reachSession } from '../api/docleaner.ts';
 import { OPENAPI } from '../api/openapi.ts';

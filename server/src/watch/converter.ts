@@ -2,7 +2,7 @@ import { type Context, type Converter, openConverter, SandsealError } from 'sand
 import { invalid } from '../errors.ts';
 import type { WatchSettings } from './config.ts';
 
-/** Called at the start, so that the mistake does not wait for the first document to show. */
+/** Called at the start, so that a missing image table is reported before any document arrives. */
 export function requireImages({ file, images, 'ocr-lang': ocrLang }: WatchSettings): void {
   const missing = ['doc-to-pixels', ...(ocrLang ? ['ocr'] : [])].find((name) => !images.includes(name));
   if (!missing) return;

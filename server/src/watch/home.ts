@@ -24,7 +24,7 @@ const nameIn = (folder: string) =>
     () => undefined,
   );
 
-/** Locks a bot's folder, and deletes the copies that a crash has left in it. Returns a function that lets go. */
+/** Locks a bot's folder, and deletes the copies that a crash has left in it. Returns a function that unlocks it. */
 async function occupy(folder: string) {
   const lock = await lockDataFolder(folder);
   if (!lock) return undefined;

@@ -22,7 +22,7 @@ export async function findArrivals(pass: Pass, share: Share, top: Entry[]): Prom
       const { name, kind } = entry;
       const isOwn = (spelling: string) => path.length === 1 && [SAFE, DANGERZONE].includes(spelling);
       if (isOwn(name) || (kind !== 'other' && isIgnored(name))) return 'quiet';
-      // Where case does not count, the bot would convert its own results for ever.
+      // On a case-insensitive share `Safe` is `safe`, and the bot would convert its own results for ever.
       if (isOwn(name.toLowerCase())) pass.skip(share, path, "its name differs only in case from a folder of the bot's");
       else if (kind === 'other' || entry.isHardLinked) pass.skip(share, path, 'it is a link, or no ordinary file');
       else if (kind === 'folder') return 'enter';

@@ -77,7 +77,7 @@ export class Job {
     return latest && this.share.now() - latest;
   }
 
-  /** Nothing if another bot was faster. */
+  /** Renames the job's folder for a new owner. Returns undefined if another bot took it first. */
   async handTo(owner: string): Promise<Job | undefined> {
     const job = new Job(this.share, owner, this.id);
     return (await this.share.take(this.folder, job.folder, 'folder')) === 'moved' ? job : undefined;

@@ -30,7 +30,7 @@ const Plan = v.object({
 export type Plan = Omit<v.InferOutput<typeof Plan>, 'source' | 'targets'> & { source: Path; targets: Targets };
 type Targets = { original: Path; result?: Path; note?: Path };
 
-/** Nothing if a crash cut the plan short. Such a plan was never acted on. */
+/** Returns undefined if the plan is invalid, or a crash cut it short. Such a plan was never acted on. */
 export async function readPlan(bytes: AsyncIterable<Uint8Array>): Promise<Plan | undefined> {
   let text = Buffer.alloc(0);
   for await (const chunk of bytes) {

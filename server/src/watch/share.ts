@@ -36,7 +36,7 @@ export interface LocalFile {
 export type Moved = 'moved' | 'blocked' | 'gone';
 
 export interface Share {
-  /** Tells this share from the others of the same account. */
+  /** Identifies this share among those of the same account. */
   readonly id: string;
   now(): number;
   list(folder: Path): Promise<Listing | undefined>;
@@ -46,11 +46,11 @@ export interface Share {
   write(file: Path, content: Buffer | LocalFile): Promise<void>;
   /** Returns false if the name is taken. */
   makeFolder(folder: Path): Promise<boolean>;
-  /** Moves in one step, so that only one of two bots succeeds. For a target that no other bot would choose. */
+  /** Moves in one step, so that only one of two bots succeeds. The caller must know that the target is free. */
   take(from: Path, to: Path, kind?: Entry['kind']): Promise<Moved>;
   /** Moves a file and never replaces one. After a crash, the same call completes the move. */
   publish(from: Path, to: Path): Promise<Moved>;
-  /** A folder goes with all that is in it. */
+  /** Deletes a file, or a folder with all that is in it. */
   remove(path: Path, kind: Entry['kind']): Promise<void>;
 }
 
@@ -71,7 +71,7 @@ export const isTrouble = (error: unknown, ...codes: Trouble[]) =>
 export const tooManyEntries = () =>
   new ShareError('TOO_LARGE', `a folder has more than ${MAX_FOLDER_ENTRIES.toLocaleString('en')} entries`);
 
-/** For a file that was there a moment ago. A proxy whose server is down may answer 404 to everything. */
+/** The error for a job's file that is suddenly missing. The job waits, since a failing proxy may answer 404 too. */
 export const vanished = () => new ShareError('SHARE_FAILED', "a job's files have gone, or another bot has taken them");
 
 /** Fails if the file ends early, so that a download that was cut short is never taken for other content. */
@@ -84,7 +84,7 @@ export async function* readWhole(share: Share, file: Path, { size }: Entry): Asy
   if (received < size) throw new ShareError('BAD_ANSWER', 'a download is shorter than the listing said');
 }
 
-/** The SHA-256 of a file. Nothing if it is longer than `maxBytes`. */
+/** Returns the SHA-256 of a file, or undefined if it is longer than `maxBytes`. */
 export async function digestOf(bytes: AsyncIterable<Uint8Array> | Buffer[], maxBytes = Infinity) {
   const hash = createHash('sha256');
   let size = 0;

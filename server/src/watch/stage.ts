@@ -14,7 +14,7 @@ const MAX_DOCUMENT_BYTES = 1_000_000_000;
 const MAX_CRASHES = 3;
 const SOUND_DOCUMENT = Buffer.from('{\\rtf1 A sound document.}');
 
-/** Returns the digests of what was read and uploaded. Nothing if the original is changing. */
+/** Returns the digests of what was read and uploaded. Returns undefined if the original is changing. */
 export async function stage(pass: Pass, job: Job, source: Path, entry: Entry): Promise<Plan['digests'] | undefined> {
   const { home, memory, log } = pass.bot;
   const reject = async (code: string, original?: string) => {
@@ -65,7 +65,7 @@ async function download(job: Job, source: Path, size: number, file: string): Pro
   return received === size ? digest : undefined;
 }
 
-/** Leaves a mark in the job's folder for as long as it takes, so the marks that remain count the crashes. */
+/** Keeps a mark in the job's folder during the conversion. Each mark that is left over stands for one crash. */
 async function convert(pass: Pass, job: Job, input: string, output: string): Promise<Conversion> {
   const { settings, memory, signal } = pass.bot;
   const converter = await pass.converter();

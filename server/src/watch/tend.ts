@@ -112,7 +112,7 @@ async function resume(pass: Pass, found: Job): Promise<void> {
   const { name } = pass.bot.home;
   const job = found.owner === name ? found : await found.handTo(name);
   if (!job) return;
-  // With a full quota this fails, and yet the job may need only moves.
+  // This fails if the quota is full. The job goes on, because it may only have files left to move.
   await job.showLife().catch(() => {});
   await work(pass, job);
 }
@@ -136,7 +136,7 @@ async function begin(pass: Pass, share: Share, { path, entry }: Arrival): Promis
   await (isClaimed ? work(pass, job, current) : job.close());
 }
 
-/** Where downloads are switched off, a file that was claimed would be stuck. */
+/** Checked before a file is claimed. Where downloads are switched off, it would be stuck in `processing/`. */
 async function isUnreadable(share: Share, path: Path): Promise<boolean> {
   try {
     for await (const _ of share.read(path)) break;

@@ -6,7 +6,7 @@ export interface Work {
   input: Bytes;
   /** Takes the result. Its bytes throw, rather than end, if the work fails. */
   output(bytes: AsyncIterable<Uint8Array>): Promise<void>;
-  /** When the sandbox must be gone, even if this process is. */
+  /** The sandbox ends after this many seconds, even if this process has died. */
   seconds: number;
   signal: AbortSignal;
 }

@@ -22,7 +22,7 @@ import type { Outcome, Sandboxes, SanitizeWork, Work } from './sandboxes.ts';
 /** Twice the width at which the page shows one, for sharp screens. A wider one would cost more than drawing the page. */
 const PREVIEW_WIDTH = 400;
 
-/** For `scrub`, which has only rejections. Any other code may be the machine's fault, and is tried again. */
+/** The codes for which a scrub is the document's fault. Any other may be the machine's, so the job is tried again. */
 const DOCUMENT_FAULTS = ['CORRUPT_DOCUMENT', 'TOO_LARGE', 'BAD_SANDBOX_OUTPUT', 'SANDBOX_FAILED', 'TIMEOUT'];
 
 /** SIGKILL and SIGTERM come from outside, as when the engine restarts. Such a job is tried again, as a conversion is. */

@@ -71,7 +71,7 @@ export class Connection {
       await discard();
       throw this.#refusal;
     }
-    // The header is cut to whole seconds, so a small difference is no sign of another clock.
+    // The Date header has only whole seconds, so a small difference does not mean that the clocks differ.
     const offset = Date.parse(String(answer.headers.date)) - Date.now();
     this.#clockOffset = Math.abs(offset) > 2000 ? offset : 0;
     const deadline = method === 'PROPFIND' ? Date.now() + LISTING_MS : Infinity;

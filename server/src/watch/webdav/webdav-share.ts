@@ -132,7 +132,7 @@ export class WebdavShare implements Share {
     try {
       return (await this.#connection.send('MKCOL', this.#href(folder, 'folder'), {}, [405])) !== 405;
     } catch (error) {
-      // Servers differ in what they say when another bot was faster.
+      // Servers answer with different errors if another bot has just made the folder.
       if (await this.stat(folder)) return false;
       throw error;
     }
