@@ -20,7 +20,7 @@ import type { InstalledPackage } from './subject.ts';
 const MAX_CONTROL_BYTES = 1024 * 1024;
 
 export interface Component extends AuditedSource {
-  /** The available version comes from the security suite. */
+  /** The available version is a security update, or came after one that is not installed. */
   isSecurityUpdate: boolean;
   /** Packages that may have the changelog up to the available version, the best first. */
   builds: () => PoolFile[];
@@ -36,6 +36,15 @@ function candidateFor({ name, source }: InstalledPackage, catalog: Catalog): Bin
   const [same] = catalog.versionsOf(name);
   if (same?.source === source) return same;
   return catalog.builtFrom(source)[0];
+}
+
+/** A point release takes in security updates, so the candidate may bring one without coming from the security suite. */
+function lacksSecurityUpdate(one: InstalledPackage, candidate: BinaryPackage, catalog: Catalog): boolean {
+  return catalog
+    .versionsOf(candidate.name)
+    .some(
+      ({ archive, sourceVersion }) => archive === SECURITY && compareVersions(one.sourceVersion, sourceVersion) < 0,
+    );
 }
 
 /** Why Debian's security data does not speak for a package. */
@@ -95,7 +104,7 @@ export class Components {
         continue;
       }
       const candidate = candidateFor(one, catalog);
-      const isSecurityUpdate = candidate?.archive === SECURITY;
+      const isSecurityUpdate = candidate !== undefined && lacksSecurityUpdate(one, candidate, catalog);
       this.#note(name, one, { available: candidate?.sourceVersion ?? null, static: false, isSecurityUpdate }, catalog);
       for (const linked of await this.#linkedInto(one, candidate, catalog)) {
         const rebuilt = candidate?.builtUsing.find(({ source }) => source === linked.source);

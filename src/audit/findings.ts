@@ -71,7 +71,7 @@ export function byFeed(components: Component[], feed: Feed, release: string, off
   const updates = components.filter((one) => isSecurityUpdateDue(one) && counts(one));
   const notes = [...unexplained]
     .filter((one) => !updates.includes(one))
-    .map((one) => `${one.source} ${one.available} is in the security suite, but the feed names no fix in it.`);
+    .map((one) => `${one.source} ${one.available} brings a security update, but the feed names no fix in it.`);
   return { basis, findings, updates: updates.map(sourcePartOf), notes, gaps: [] };
 }
 

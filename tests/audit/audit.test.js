@@ -193,6 +193,21 @@ describe('by changelogs', () => {
   });
 });
 
+test.each([
+  ['the same version', '3.5-2', '3.5-2', true],
+  ['a later version', '3.5-3', '3.5-2', true],
+  ['a later version, and the lock has the update', '3.5-3', '3.5-1', false],
+])('a security update is judged alike once a point release has %s', async (_name, main, security, expected) => {
+  const tlsAt = (version) => packageOf('libtls', 'tls', [[version, 'Harden the parser.'], TLS_LOG[2]]);
+  const own = await startDebian({ ...SUITES, 'trixie-security': [] });
+  const dir = await own.locked(BOTH);
+  await own.publish('trixie', [SUITES.trixie[0], tlsAt(main)]);
+  await own.publish('trixie-security', [tlsAt(security)]);
+  for (const feed of [false, fileWith(feedOf({ other: { 'CVE-1': { status: 'open' } } }))]) {
+    expect((await own.audit(dir, { feed })).fixesWaiting).toBe(expected);
+  }
+});
+
 describe('code that is linked in statically', () => {
   const PDF_LOG = [
     ['1.2', 'CVE-2026-0002'],
