@@ -48,7 +48,9 @@ function readArguments() {
 }
 
 async function makeBlob(work, node) {
-  const settings = { ...COMMON_JS, dir: join(work, 'chunks'), dynamicImportInCjs: false };
+  // The snapshot holds the source text, and each start copies it. Names stay, so that a stack can still be read.
+  const minify = { compress: false, mangle: false };
+  const settings = { ...COMMON_JS, dir: join(work, 'chunks'), dynamicImportInCjs: false, minify };
   const chunks = await bundle({ standalone: 'src/cli/standalone.ts' }, settings);
   const workers = await bundle(workerEntries(), { ...WORKERS, dir: join(work, 'dist') });
   writeFileSync(join(work, 'dist/THIRD-PARTY-LICENSES.txt'), licenceNotices([...chunks, ...workers]));

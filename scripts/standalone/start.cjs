@@ -63,7 +63,7 @@ function load(id) {
 
 function loadCli() {
   const cli = load('./standalone.js');
-  cli.useEmbeddedPackage({ version: EMBEDDED.version, unpack });
+  cli.useEmbeddedPackage({ version: EMBEDDED.version, read: assetOf, unpack });
   return cli;
 }
 
@@ -88,6 +88,8 @@ async function prepare() {
   await cli.preload();
   startupSnapshot.setDeserializeMainFunction(async function main() {
     process.on('exit', removeUnpacked);
+    // Once nothing is left to do, this saves the time in which Node would free its memory piece by piece.
+    process.once('beforeExit', () => process.exit());
     process.exitCode = await cli.runCli(process.argv.slice(2));
   });
 }

@@ -9,10 +9,11 @@ const COPIES = {
   'sample/signer.pub': 'tests/formats/samples/release-archive/signer.pub',
 };
 
+const NAME = 'registry.example/acme/sandbox';
 const CONFIG = `home = "home"
 
 [image.sample]
-name = "registry.example/acme/sandbox"
+name = "${NAME}"
 keys = ["signer.pub"]
 tlog = false
 `;
@@ -21,5 +22,7 @@ tlog = false
 export function prepareWarmUp(work) {
   for (const [to, from] of Object.entries(COPIES)) cpSync(join(root, from), join(work, to), { recursive: true });
   writeFileSync(join(work, 'sample/sandseal.toml'), CONFIG);
-  return ['--config', 'sample/sandseal.toml', 'image', 'verify-local', '--engine', 'none'];
+  // The flags repeat the file, so that the code for both ways of naming an image is compiled.
+  const flags = ['--image', 'oci:sample', '--name', NAME, '--key', 'sample/signer.pub', '--no-tlog'];
+  return ['--config', 'sample/sandseal.toml', 'image', 'verify-local', '--engine', 'none', ...flags];
 }

@@ -10,6 +10,7 @@ const root = existsSync(join(parent, 'package.json')) ? parent : dirname(parent)
 /** The standalone executable has the package inside itself. `unpack` gives a file or a folder of it a real path. */
 interface EmbeddedPackage {
   version: string;
+  read(path: string): Buffer;
   unpack(path: string): string;
 }
 
@@ -22,6 +23,11 @@ export function useEmbeddedPackage(files: EmbeddedPackage): void {
 /** The path of a file that ships in the package, such as `data/...` or `images/minimal`. */
 export function packageFile(path: string): string {
   return embedded ? embedded.unpack(path) : join(root, path);
+}
+
+/** The text of a file that ships in the package. Unlike `packageFile`, this never writes to the disk. */
+export function readPackageText(path: string): string {
+  return (embedded ? embedded.read(path) : readFileSync(join(root, path))).toString();
 }
 
 /** For the few jobs that start sandseal under Node, or install it somewhere. The executable cannot do those. */
@@ -37,5 +43,5 @@ export function workerFile(name: string): string {
 
 export function packageVersion(): string {
   if (embedded) return embedded.version;
-  return (JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string }).version;
+  return (JSON.parse(readPackageText('package.json')) as { version: string }).version;
 }

@@ -30,6 +30,8 @@ test('it upgrades, and loads a delta archive with no network', async () => {
   const packed = await image('prepare-archive', '--since', old.digest, '--delta', '--output', archive);
   expect(packed.json.size).toBeLessThan(50_000);
   expect(await image('load-archive', archive, '--offline')).toMatchObject({ code: 0 });
+  const withoutTemporaryFolder = { env: { ...env, TMPDIR: join(tempDir(), 'missing') } };
+  expect(await standalone(['image', 'verify-local', ...flags], withoutTemporaryFolder)).toMatchObject({ code: 0 });
   expect(await image('verify-local', '--full')).toMatchObject({ code: 0, json: { digest: fresh.digest } });
 
   const stranger = ['image', 'verify-local', '--name', NAME, '--key', makeKey().pub, '--no-tlog'];

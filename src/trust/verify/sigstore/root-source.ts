@@ -4,7 +4,7 @@ import * as v from 'valibot';
 import { type Context, homeDir } from '../../../io/context.ts';
 import { readTextFile, unlessMissing } from '../../../io/files.ts';
 import { parseJson } from '../../../io/json.ts';
-import { packageFile } from '../../../io/package-files.ts';
+import { packageFile, readPackageText } from '../../../io/package-files.ts';
 import { validate } from '../../../io/validate.ts';
 import { Time } from './protobuf-json.ts';
 
@@ -23,20 +23,29 @@ const SourceSchema = v.object({
 
 export type RootSource = v.InferOutput<typeof SourceSchema> & { file: string };
 
-export const shippedFolder = () => packageFile('data/sigstore');
+const SHIPPED = 'data/sigstore';
+
+export const shippedFolder = () => packageFile(SHIPPED);
+export const readShipped = (name: string) => readPackageText(`${SHIPPED}/${name}`);
 export const refreshedFolder = (context: Context) => join(homeDir(context), 'sigstore');
+
+const parseSource = (text: string, path: string) => validate(SourceSchema, parseJson(text, path), path);
 
 export async function readRootSource(folder: string): Promise<RootSource> {
   const path = join(folder, SOURCE_FILE);
-  const source = validate(SourceSchema, parseJson(await readTextFile(path, MAX_SOURCE_BYTES), path), path);
-  return { ...source, file: join(folder, ROOT_FILE) };
+  return { ...parseSource(await readTextFile(path, MAX_SOURCE_BYTES), path), file: join(folder, ROOT_FILE) };
 }
 
 /** The refreshed copy, unless an update of the package has since brought a newer one from the same place. */
-export async function currentRootSource(context: Context): Promise<RootSource & { origin: 'shipped' | 'refreshed' }> {
-  const shipped = await readRootSource(shippedFolder());
+export async function refreshedInUse(context: Context): Promise<RootSource | undefined> {
   const refreshed = await unlessMissing(readRootSource(refreshedFolder(context)));
-  return refreshed && (refreshed.mirror !== shipped.mirror || refreshed.date >= shipped.date)
-    ? { ...refreshed, origin: 'refreshed' }
-    : { ...shipped, origin: 'shipped' };
+  if (!refreshed) return undefined;
+  const shipped = parseSource(readShipped(SOURCE_FILE), `${SHIPPED}/${SOURCE_FILE}`);
+  return refreshed.mirror !== shipped.mirror || refreshed.date >= shipped.date ? refreshed : undefined;
+}
+
+export async function currentRootSource(context: Context): Promise<RootSource & { origin: 'shipped' | 'refreshed' }> {
+  const refreshed = await refreshedInUse(context);
+  if (refreshed) return { ...refreshed, origin: 'refreshed' };
+  return { ...(await readRootSource(shippedFolder())), origin: 'shipped' };
 }

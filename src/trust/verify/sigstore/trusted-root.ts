@@ -8,7 +8,7 @@ import { blamingPasted } from '../../../io/pasted.ts';
 import { pastedInArmour, pastedInStrings } from '../../../io/pasted-in-code.ts';
 import { validate } from '../../../io/validate.ts';
 import { Base64, listOf, Time } from './protobuf-json.ts';
-import { currentRootSource } from './root-source.ts';
+import { ROOT_FILE, readShipped, refreshedInUse } from './root-source.ts';
 
 export const MAX_TRUSTED_ROOT_BYTES = 1024 * 1024;
 const MAX_SERVICES = 256;
@@ -172,7 +172,10 @@ async function readRekorKey(file: string): Promise<TrustedLog> {
  */
 export async function loadTrustedRoot(options: { trustedRoot?: string }, context: Context): Promise<TrustedRoot> {
   if (options.trustedRoot !== undefined) return readTrustedRoot(options.trustedRoot);
-  const root = await readTrustedRoot((await currentRootSource(context)).file);
+  const refreshed = await refreshedInUse(context);
+  const root = refreshed
+    ? await readTrustedRoot(refreshed.file)
+    : parseTrustedRoot(readShipped(ROOT_FILE), `sandseal's own ${ROOT_FILE}`);
   const rekorKey = envOf(context).SIGSTORE_REKOR_PUBLIC_KEY;
   return rekorKey ? { ...root, tlogs: [await readRekorKey(rekorKey)] } : root;
 }
