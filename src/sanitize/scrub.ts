@@ -1,6 +1,6 @@
 import { PassThrough } from 'node:stream';
 import type { Container, ProcessExit } from '../engine/container.ts';
-import type { Context } from '../io/context.ts';
+import { type Context, warn } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { about, hasCode, invalid, toSandsealError } from '../io/errors.ts';
 import { type Bytes, collect, limitBytes } from '../io/streams.ts';
@@ -11,6 +11,7 @@ import { inRange, MAX_DOCUMENT_BYTES, MAX_SECONDS, MEGABYTE, RESOURCES } from '.
 import { type Metadata, parseMetadata, withRemains } from './metadata.ts';
 import { type Job, openJob, planJobs } from './paths.ts';
 
+const SEARCH_LABEL = 'dev.sandseal.scrub';
 const [SOURCE, RESULT] = ['/tmp/source', '/tmp/result'];
 const UNREADABLE_STATUS = 2;
 const MAX_REPORT_BYTES = 8 * MEGABYTE;
@@ -56,6 +57,9 @@ export async function scrubDocument(options: ScrubOptions, context: Context = {}
   if (streams && output !== undefined) throw invalid('USAGE', 'give either output or streams');
   const [job] = streams ? [{ file, output: '' }] : ((await planJobs([file], output, 'scrubbed')) as [Job]);
   const sandbox = await openImage('pdf-metadata', trust, context);
+  if (sandbox.config.labels[SEARCH_LABEL] !== '1') {
+    warn(context, `${sandbox.name} does not say that it looks for names, so the result may still name someone.`);
+  }
 
   let container: Container | undefined;
   try {

@@ -7,7 +7,7 @@ import { scrubDocument } from '../../src/index.ts';
 import { parseMetadata } from '../../src/sanitize/metadata.ts';
 import { runOk } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
-import { standInEngine } from './stand-in.js';
+import { LABELLED, standInEngine } from './stand-in.js';
 
 vi.mock('../../src/client/sandbox.ts', async () => ({ openSandbox: (await import('./stand-in.js')).openStandIn }));
 
@@ -57,6 +57,17 @@ test('what still names someone, or could not be searched, is also a field of `af
   expect(after.fields.at(-1)).toEqual({ name: 'Scrub:Remaining', value: remains, tags: [] });
 });
 
+test.each([
+  ['the first release', {}, [expect.stringContaining('may still name someone')]],
+  ['today', LABELLED, []],
+])('only an image that does not look for names gets a warning: that of %s', async (_name, config, expected) => {
+  const warnings = [];
+  const onProgress = ({ type, message }) => type === 'warning' && warnings.push(message);
+  const file = join(tempDir({ 'a.pdf': scriptOf({}) }), 'a.pdf');
+  await scrubDocument({ file }, { ...standInEngine('', { config }).context, onProgress });
+  expect(warnings).toEqual(expected);
+});
+
 test('warnings past the limit are counted', async () => {
   const { warnings } = await scrub(printing(Array(2003).fill('a')));
   expect(warnings.slice(1999)).toEqual(['a', '3 more warnings are not shown.']);
@@ -103,7 +114,7 @@ describe('paths', () => {
     const at = (name) => join(folder, name);
     const warnings = [];
     const onProgress = ({ type, message }) => type === 'warning' && warnings.push(message);
-    const context = { ...standInEngine().context, onProgress };
+    const context = { ...standInEngine('', { config: LABELLED }).context, onProgress };
     return { at, warnings, run: (output) => scrubDocument({ file: at('a.pdf'), output }, context) };
   }
 

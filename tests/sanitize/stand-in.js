@@ -15,7 +15,9 @@ export async function openStandIn({ image }, context) {
 }
 
 /** The config of today's images. Without it, the stand-ins are those of the first release. */
-export const LABELLED = { labels: { 'dev.sandseal.converter': '1', 'dev.sandseal.ocr': '1' } };
+export const LABELLED = {
+  labels: { 'dev.sandseal.converter': '1', 'dev.sandseal.ocr': '1', 'dev.sandseal.scrub': '1' },
+};
 
 /** `ocr` is the script of the OCR containers, and `sound` that of an RTF file. `config` is that of every image. */
 export function standInEngine(ocr = '', { config = {}, sound = 'await numbers(1); await page(1, 1)' } = {}) {
