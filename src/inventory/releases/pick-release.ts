@@ -66,7 +66,9 @@ function amongProducts(asset: Asset, all: Candidate[]): Candidate | undefined {
   for (const each of all) if (!byPrefix.has(each.parsed.prefix)) byPrefix.set(each.parsed.prefix, each);
   const [leaders, plain] = [[...byPrefix.values()], byPrefix.get('')];
   if (!Object.values(asset.platform).every(isSourceArchive)) {
-    return leaders.find((leader) => hasWantedFile(asset, leader)) ?? plain ?? leaders[0];
+    // If the product's highest release lacks the file, that is an error. An older product must not stand in for it.
+    const withFile = all.find((each) => hasWantedFile(asset, each));
+    return withFile ? byPrefix.get(withFile.parsed.prefix) : (plain ?? leaders[0]);
   }
   if (plain || leaders.length <= 1) return plain ?? leaders[0];
   throw invalid('AMBIGUOUS_RELEASE', `${asset.repo} tags several products: ${tagsOf(leaders)}`, {
@@ -105,11 +107,15 @@ function amongBuilds(asset: Asset, highest: Candidate, all: Candidate[]): Candid
 function isOfOtherScheme(newer: TagVersion | undefined, chosen: TagVersion): boolean {
   if (!newer) return true;
   if (newer.isCounter !== chosen.isCounter) return true;
-  if (newer.prefix !== chosen.prefix || compareNumbers(newer, chosen) >= 0) return false;
-  const isDated = ({ text }: TagVersion) => /^(19|20)\d\d/.test(text);
+  if (compareNumbers(newer, chosen) >= 0) return false;
+  // Dates compare only if they start with the year, and are written alike.
+  const leadingDate = ({ text }: TagVersion) => /^(19|20)\d{2,}/.exec(text)?.[0];
+  if (leadingDate(chosen)) return leadingDate(chosen)?.length !== leadingDate(newer)?.length;
+  if (newer.prefix !== chosen.prefix) return false;
+  const endsInYear = /^[0-3]?\d[._-][0-3]?\d[._-]20\d\d$/.test(chosen.text);
   // After 1.05, the tag 1.1 is a decimal fraction.
   const isDecimal = /^\d+\.0\d+$/.test(chosen.text) && /^\d+\.\d$/.test(newer.text);
-  return (isDated(chosen) && !isDated(newer)) || (isDecimal && newer.numbers[0] === chosen.numbers[0]);
+  return endsInYear || (isDecimal && newer.numbers[0] === chosen.numbers[0]);
 }
 
 /**
