@@ -12,7 +12,8 @@ const TAG = new RegExp(
   'i',
 );
 const UNSTABLE =
-  /(^|[^a-z])(alpha|beta|rc|pre|prerelease|preview|dev|nightly|canary|snapshot|next|ea|test|unstable|experimental|[abm](?=\d+$))([^a-z]|$)/i;
+  /(^|[^a-z])(alpha|beta|rc|pre|prerelease|preview|dev|devel|nightly|canary|snapshot|milestone|next|ea|test|testing|unstable|experimental|([abm]|cr)(?=\.?\d+$))([^a-z]|$)/i;
+const UNSTABLE_PREFIX = /(^|[^a-z])(alpha|beta|rc|nightly|canary|snapshot)[^a-z]?$/i;
 /** Numbers, a patch letter as in `3.5a` or `1.0.2zf`, or a word for a re-release, such as `hotfix`. */
 const REVISION =
   /^(z?[a-z]$|(p|pl|r|u|sp|rev|post|patch|patched|(hot|bug)?fix|hf|update|build|rebuild|respin)?[\d._-]*$)/;
@@ -38,7 +39,7 @@ export interface TagVersion {
 }
 
 function stageOf(prefix: string, label: string): TagVersion['stage'] {
-  if (UNSTABLE.test(label) || /^(nightly|canary|snapshot)\W?$/i.test(prefix)) return STAGE.unstable;
+  if (UNSTABLE.test(label) || UNSTABLE_PREFIX.test(prefix)) return STAGE.unstable;
   if (label === '') return STAGE.plain;
   return REVISION.test(label) ? STAGE.revision : STAGE.variant;
 }
