@@ -5,7 +5,8 @@ import { isRecord } from '../io/json.ts';
 import type { ImageSpec } from './spec.ts';
 
 const FILE_TABLES = ['directory', 'copy', 'download'] as const;
-const SHELL_OPERATORS = ['&&', '||', '|', '>', '>>', '2>&1'];
+const SHELL_OPERATOR = /^(&&|\|\|?|>>?|2>&1|[12]?>>?\/.*)$/;
+const SHELL = /(^|\/)(ba|da)?sh$/;
 /** A space in a program's path is rare but possible, as in `/opt/My App/run`. These forms are command lines. */
 const COMMAND_LINE = /^[^/\s]+\s|\s[-/]|\/s?bin\/[^/\s]+\s/;
 
@@ -53,6 +54,17 @@ function* variables({ config: { env = [] } }: ImageSpec): Generator<string> {
   }
 }
 
+/** `sh -c` runs one argument. The others only become `$0`, `$1` and so on. */
+function scriptWithUnusedArguments([program = '', ...rest]: string[]): string | undefined {
+  const at = rest.findIndex((one) => !one.startsWith('-') && one !== 'pipefail');
+  const isInline = SHELL.test(program) && /^-[a-z]*c[a-z]*$/.test(rest[at - 1] ?? '');
+  return isInline && at < rest.length - 1 && !rest[at]?.includes('$') ? rest[at] : undefined;
+}
+
+/** Other programs take patterns, or fail on them. `rm -f` succeeds, and leaves the files. */
+const patternToRemove = ([program = '', ...rest]: string[]) =>
+  /(^|\/)rm$/.test(program) ? rest.find((one) => /[*?]|\{.*,.*\}/.test(one)) : undefined;
+
 function* commands({ step, config }: ImageSpec): Generator<string> {
   const started = config.entrypoint?.length ? 'entrypoint' : 'cmd';
   const all: [string, string[]][] = [
@@ -61,18 +73,25 @@ function* commands({ step, config }: ImageSpec): Generator<string> {
   ];
   for (const [field, argv] of all) {
     // After an option it is that option's value, as in `cut -d |`.
-    const operator = argv.find((one, at) => SHELL_OPERATORS.includes(one) && !/^-[dFt]$/.test(argv[at - 1] ?? ''));
+    const operator = argv.find((one, at) => SHELL_OPERATOR.test(one) && !/^-[dFt]$/.test(argv[at - 1] ?? ''));
+    const [script, pattern] = [scriptWithUnusedArguments(argv), patternToRemove(argv)];
     if (COMMAND_LINE.test(argv[0] ?? '')) {
       yield `${field}: "${argv[0]}" is taken as one program's name. Make each argument an item of the list`;
-    } else if (operator && !/(^|\/)(ba|da)?sh$/.test(argv[0] ?? '')) {
+    } else if (operator && !SHELL.test(argv[0] ?? '')) {
       yield `${field}: no shell runs this, so "${operator}" is a plain argument. Write ["sh", "-ec", "..."]`;
+    } else if (pattern) {
+      yield `${field}: no shell runs this, so "${pattern}" is not expanded. Write ["sh", "-ec", "..."]`;
+    } else if (script) {
+      yield `${field}: the shell runs only "${script.slice(0, 80)}", not what follows it. Join them into one item`;
     }
   }
 }
 
 function* paths({ debian, copy, repository }: ImageSpec): Generator<string> {
-  for (const [index, pattern] of debian.exclude.entries()) {
-    const field = `debian.exclude[${index}]`;
+  const patterns = (['exclude', 'keep'] as const).flatMap((key) =>
+    debian[key].map((pattern, index) => [`debian.${key}[${index}]`, pattern]),
+  );
+  for (const [field, pattern = ''] of patterns) {
     if (/\{[^{}]*,[^{}]*\}/.test(pattern)) yield `${field}: braces are not expanded. Give one pattern for each choice`;
     else if (/^!?\^|\$$|\\/.test(pattern)) {
       yield `${field}: "^", "$" and "\\" match themselves. Write a wildcard with forward slashes, as in "usr/share/doc/*"`;

@@ -28,6 +28,13 @@ test.each([
   ['[config]\nlabels = { org.example.title = "x" }', /key that has dots in quotes/],
   ['[config]\ncmd = ["python3 main.py"]', /one program's name/],
   ['[[step]]\nrun = ["echo", "a", ">", "/a"]', /">" is a plain argument/],
+  ['[[step]]\nrun = ["echo", "a", ">/a"]', /">\/a" is a plain argument/],
+  ['[[step]]\nrun = ["rm", "-f", "/etc/ssh/ssh_host_*"]', /"\/etc\/ssh\/ssh_host_\*" is not expanded/],
+  ['[[step]]\nrun = ["/bin/rm", "-rf", "/usr/share/{doc,man}"]', /is not expanded/],
+  ['[[step]]\nrun = ["sh", "-ec", "a", "&&", "b"]', /runs only "a"/],
+  ['[[step]]\nrun = ["bash", "-e", "-c", "make one", "make two"]', /runs only "make one"/],
+  ['[config]\ncmd = ["/bin/sh", "-c", "python3", "main.py"]', /runs only "python3"/],
+  ['keep = ["etc/{a,b}.key"]', /debian\.keep\[0\]: braces are not expanded/],
   ['exclude = ["usr/share/{doc,man}/*"]', /braces are not expanded/],
   ['exclude = ["^usr/share/doc"]', /Write a wildcard/],
   ["[[copy]]\nfrom = 'a\\b'\nto = '/a'", /on Windows only/],
@@ -44,6 +51,17 @@ test('what has one reading passes', async () => {
   const config = '[config]\nentrypoint = ["/opt/My App/run"]\ncmd = ["two words"]\nenv = { LIBS = "$ORIGIN/lib" }\n';
   const spec = await checkForNewLock(modes + steps + config);
   expect(spec.directory.map(({ mode }) => mode)).toEqual([0o400, 0o400, 0o400, 0o400, 0]);
+});
+
+test.each([
+  ['find', '/opt', '-name', '*.pyc', '-delete'],
+  ['rm', '-f', '/usr/bin/['],
+  ['sh', '-c', 'cut -d "$1" a', 'sh', '|'],
+  ['sh', '-c', 'for one; do rm "$one"; done', 'sh', 'a'],
+  ['sh', '/opt/setup.sh', '-c', 'a', 'b'],
+  ['dpkg', '--compare-versions', '2', '>=', '1'],
+])('the step %j %j %j passes', async (...run) => {
+  await checkForNewLock(`[[step]]\nrun = ${JSON.stringify(run)}`);
 });
 
 test('a lock that exists builds what it always did, with a warning', async () => {
