@@ -1,11 +1,11 @@
 // `sandseal lock`: from an image's folder and a date to image.lock.
 
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { parseDate, pinnedDate } from '../debian/dates.ts';
 import type { ArchiveOptions } from '../debian/sources.ts';
 import { type Context, warn } from '../io/context.ts';
 import { hasCode, SandsealError } from '../io/errors.ts';
-import { openOutput } from '../io/output.ts';
+import { openOutput, refuseToOverwrite } from '../io/output.ts';
 import { refuseUnlessLocked } from '../io/pasted.ts';
 import { totalSize } from '../oci/manifest.ts';
 import { distinctPlatforms, formatPlatform, hostPlatform } from '../oci/platform.ts';
@@ -13,7 +13,7 @@ import { pinnedBases } from './containerfile/bases.ts';
 import { readRecipeLock, recipeLock, refuseIfOutOfStep, refuseOtherDate, writeRendered } from './containerfile/lock.ts';
 import { argumentsOf, type Recipe, readRecipe, render } from './containerfile/recipe.ts';
 import { cleanCommitOf } from './git.ts';
-import { imageFolder } from './image-folder.ts';
+import { imageFolder, ownFilesIn } from './image-folder.ts';
 import { type LockChange, lockChanges } from './lock-changes.ts';
 import { deriveLock } from './lock-derive.ts';
 import { checksumOf, type ImageLock, LOCK_FILE, readLock, refuseIfStale, staleLock, writeLock } from './lock-file.ts';
@@ -129,7 +129,9 @@ export async function replaceLock(
 
   const date = pinnedDate(options.date);
   // The lock that is there is read first, so it cannot be a stream.
-  await openOutput(path, { needsFile: true }, context);
+  const output = await openOutput(path, { needsFile: true }, context);
+  const inputs = (await ownFilesIn(options.dir)).filter((file) => basename(file) !== LOCK_FILE);
+  await refuseToOverwrite(inputs, output);
   const previous = await previousLock(path, context);
   const derived = await (recipe
     ? lockRecipe(recipe, date, previous, options, context)

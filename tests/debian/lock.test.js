@@ -127,3 +127,14 @@ test.skipIf(!findProgram('git', {}))('the commit is recorded only for a tracked 
   writeFileSync(join(root, 'app/new'), '');
   expect(await commitOf('app')).toBeUndefined();
 });
+
+test.each([
+  ['image.toml', () => projectOf()],
+  ['Dockerfile', () => tempDir({ Dockerfile: 'FROM scratch\n' })],
+  ['Dockerfile.env', () => tempDir({ Dockerfile: 'FROM scratch\n', 'Dockerfile.env': 'A=1\n' })],
+])('--lock does not replace %s', async (name, newFolder) => {
+  const dir = newFolder();
+  const before = readFileSync(join(dir, name), 'utf8');
+  await expect(lock(dir, { lock: join(dir, name) })).rejects.toMatchObject({ code: 'BAD_PATH' });
+  expect(readFileSync(join(dir, name), 'utf8')).toBe(before);
+});
