@@ -94,5 +94,5 @@ export async function buildImage(given: BuildOptions, context: Context = {}): Pr
   const build = async () =>
     options.twice ? (await import('./twice.ts')).buildTwice(buildOnce, options, context) : buildOnce(options, context);
   if (!options.provenance) return build();
-  return (await import('./provenance.ts')).buildWithProvenance(build, options.dir, options.provenance, context);
+  return (await import('./provenance.ts')).buildWithProvenance(build, options, options.provenance, context);
 }

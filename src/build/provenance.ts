@@ -1,9 +1,12 @@
 // `build --provenance`: what git and the CI service say about a build, as a SLSA predicate for `attest`.
+import { resolve } from 'node:path';
 import { type Context, envOf } from '../io/context.ts';
 import { invalid } from '../io/errors.ts';
-import { openOutput } from '../io/output.ts';
+import { openOutput, refuseToOverwrite } from '../io/output.ts';
+import { parseReference } from '../oci/reference.ts';
 import { localProvenance } from '../trust/sign/local-provenance.ts';
 import { cleanCommitOf, currentRef, originUrl, pathInCheckout } from './git.ts';
+import { ownFilesIn } from './image-folder.ts';
 import type { BuildResult } from './publish.ts';
 
 export interface BuildProvenanceOptions {
@@ -54,17 +57,27 @@ async function claimsFor(dir: string, given: BuildProvenanceOptions, context: Co
   };
 }
 
+function refuseSameOutput(predicate: string, image: string): void {
+  const reference = parseReference(image);
+  if (!('path' in reference) || resolve(reference.path) !== resolve(predicate)) return;
+  throw invalid('BAD_PATH', `the image and its provenance would both be written to "${predicate}"`, {
+    hint: 'Choose another name for one of them.',
+  });
+}
+
 /**
  * Collects the provenance claims first, so that a failure comes before the long build. Writes them once the digest is
  * known.
  */
 export async function buildWithProvenance(
   build: () => Promise<BuildResult>,
-  dir: string,
+  { dir, output: image }: { dir: string; output: string },
   provenance: BuildProvenanceOptions,
   context: Context,
 ): Promise<BuildResult> {
+  refuseSameOutput(provenance.output, image);
   const output = await openOutput(provenance.output, { isText: true }, context);
+  await refuseToOverwrite(await ownFilesIn(dir), output);
   const { repository, ...claims } = await claimsFor(dir, provenance, context);
   const result = await build();
   const predicate = localProvenance({ repository: repository ?? `https://${result.name}`, ...claims }, result.digest);

@@ -70,6 +70,16 @@ describe.skipIf(!findProgram('git', {}))('build with provenance', () => {
     expect(await build(given, job)).toMatchObject(given);
   });
 
+  test('it replaces neither the image nor the lock', async () => {
+    const { dir, out } = await newProject();
+    const file = join(out, 'image.tar');
+    for (const output of [file, `${out}/./image.tar`, join(dir, 'image.lock'), join(dir, 'image.toml')]) {
+      const options = { dir, output: `oci-archive:${file}`, mirrors: [archive.url], provenance: { output } };
+      await expect(buildImage(options)).rejects.toMatchObject({ code: 'BAD_PATH' });
+    }
+    expect(existsSync(file)).toBe(false);
+  });
+
   test('what has no commit or no branch is refused before anything is built', async () => {
     const { root, dir, out, build } = await newProject();
     await git(root, 'checkout', '-q', '--detach');
