@@ -16,7 +16,9 @@ import type { DiffResult } from '../diff/result.ts';
 import { type Context, cacheDir, step, warn } from '../io/context.ts';
 import type { Digest } from '../io/digest.ts';
 import { hasCode, invalid, messageOf } from '../io/errors.ts';
-import { withScratchDir } from '../io/files.ts';
+import { statIfExists, withScratchDir } from '../io/files.ts';
+import { openOutput, refuseToOverwrite } from '../io/output.ts';
+import { checkDestination } from '../oci/open.ts';
 import { distinctPlatforms } from '../oci/platform.ts';
 import { formatReference, parseReference } from '../oci/reference.ts';
 import type { AttestResult } from '../trust/sign/attest.ts';
@@ -106,6 +108,14 @@ function compare(published: PublishedImage, rebuilt: BuildResult, wanted: string
   return { reproduced, complete, digest, rebuiltDigest: complete ? whole : undefined, date, commit, platforms };
 }
 
+/** An archive is replaced whole, so keeping the rebuild in the published one would lose it and its signatures. */
+async function checkOutput(output: string, published: string, context: Context): Promise<void> {
+  const [to, from] = [parseReference(output), parseReference(published)];
+  await checkDestination(to, context);
+  if (!('path' in to && 'path' in from) || !(await statIfExists(to.path))?.isFile()) return;
+  await refuseToOverwrite([from.path], await openOutput(to.path, {}, context));
+}
+
 /** Compares the two images. A failure is only a warning: the verdict does not need the published layers. */
 async function explain(pair: { a: string; b: string; platforms?: string[] }, context: Context) {
   step(context, 'Looking for the differences');
@@ -126,6 +136,7 @@ export async function reproduceImage(given: ReproduceOptions, context: Context =
   const options = { ...given, source: await imageFolder(given.source) };
   const { source: dir, mirrors } = options;
   const keep = options.output === undefined ? undefined : formatReference(parseReference(options.output));
+  if (keep) await checkOutput(keep, options.reference, context);
   const published = await readPublishedImage(options.reference, context);
   const { commit } = published;
   const platforms = platformsToRebuild(published, options.platforms);
@@ -134,6 +145,7 @@ export async function reproduceImage(given: ReproduceOptions, context: Context =
   }
   const attest =
     options.attest && (await (await import('./rebuilder.ts')).prepareStatement(published, platforms, options, context));
+  if (options.with === 'diffoci') await (await import('./second-opinion.ts')).findDiffoci(undefined, context);
   if (commit && (await differsFromCommit(dir, commit, context))) {
     warn(context, `${dir} differs from the commit ${commit}, which the image names.`);
   }

@@ -23,8 +23,13 @@ async function pinnedDiffoci(directory: string | undefined, context: Context): P
   }
 }
 
-/** Compares two images with the real diffoci: the one on PATH, else the copy that sandseal's inventory pins. */
+/** The diffoci on PATH, else the copy that sandseal's inventory pins. */
+export async function findDiffoci(inventory: string | undefined, context: Context): Promise<string> {
+  const onPath = inventory === undefined ? findProgram('diffoci', context) : undefined;
+  return onPath ?? pinnedDiffoci(inventory, context);
+}
+
+/** Compares two images with the real diffoci. */
 export async function diffWithDiffoci(options: SecondOpinionOptions, context: Context = {}): Promise<DiffociResult> {
-  const onPath = options.inventory === undefined ? findProgram('diffoci', context) : undefined;
-  return runDiffoci(onPath ?? (await pinnedDiffoci(options.inventory, context)), options, context);
+  return runDiffoci(await findDiffoci(options.inventory, context), options, context);
 }

@@ -5,7 +5,7 @@ import { buildImage } from '../../src/build/build.ts';
 import { lockImage } from '../../src/build/lock.ts';
 import { makeManifest } from '../../src/oci/manifest.ts';
 import { writeStore } from '../../src/oci/open.ts';
-import { getManifest } from '../../src/oci/operations.ts';
+import { copyImage, getManifest } from '../../src/oci/operations.ts';
 import { parseReference } from '../../src/oci/reference.ts';
 import { reproduceImage } from '../../src/release/reproduce.ts';
 import { startAptArchive } from '../support/apt-archive.js';
@@ -112,6 +112,21 @@ test.each([
   ],
 ])('an index with %s more is not reproduced', async (_name, change) => {
   expect(await reproduce(await withIndex(await publish(), change))).toMatchObject({ reproduced: false });
+});
+
+test('a bad output and a missing diffoci are found before the rebuild', async () => {
+  const [image, steps] = [await publish(), []];
+  const context = { ...freshContext({ PATH: tempDir() }), offline: true, onProgress: (event) => steps.push(event) };
+  const output = `oci-archive:${tempDir({ file: '' })}/file/image.tar`;
+  await expect(reproduce(image, { output }, context)).rejects.toMatchObject({ code: 'BAD_PATH' });
+  await expect(reproduce(image, { with: 'diffoci' }, context)).rejects.toThrow(/cannot get the pinned diffoci/);
+  expect(steps).toEqual([]);
+});
+
+test('the rebuild does not replace the archive that it is compared with', async () => {
+  const reference = `oci-archive:${tempDir()}/image.tar`;
+  await copyImage({ source: (await publish()).reference, destination: reference });
+  await expect(reproduce({ reference }, { output: reference })).rejects.toThrow(/would replace the input/);
 });
 
 test('an image without a date cannot be reproduced', async () => {
