@@ -1,4 +1,4 @@
-import { generateKeyPairSync } from 'node:crypto';
+import { createHash, generateKeyPairSync } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { contentOf } from '../../src/build/rootfs/content.ts';
@@ -158,4 +158,19 @@ test("a Containerfile's image fails, or under an old lock warns, unless a label 
   expect(events).toEqual([]);
   await refuseSecrets(tree, { packer: 1, config: {} }, context);
   expect(events).toEqual(['warning']);
+});
+
+test("a secret that a Containerfile put into a package's settings gets a warning", async () => {
+  const [original, edited] = ['secret = ', `secret = ${password('edited', 24)}\n`];
+  const untouched = `password = ${password('default', 24)}\n`;
+  const md5 = (text) => createHash('md5').update(text).digest('hex');
+  const status = `Package: x\nConffiles:\n /etc/x/edited ${md5(original)}\n /etc/x/untouched ${md5(untouched)}\n`;
+  const tree = treeOf({ 'etc/x/edited': edited, 'etc/x/untouched': untouched }, 'x');
+  treeOf({ 'var/lib/dpkg/status': status }, GENERATED, tree);
+  const warnings = [];
+  const context = { onProgress: ({ message }) => warnings.push(message) };
+  await refuseSecrets(tree, { packer: 2, config: { Labels: { 'dev.sandseal.keep': 'etc/x/edited' } } }, context);
+  expect(warnings).toEqual([]);
+  await refuseSecrets(tree, { packer: 2, config: {} }, context);
+  expect(warnings).toEqual([expect.stringMatching(/^\/etc\/x\/edited \(a random secret\) would be the same/)]);
 });
