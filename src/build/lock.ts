@@ -110,7 +110,8 @@ async function lockRecipe(
   options: LockOptions,
   context: Context,
 ) {
-  refuseUnlessLocked(recipe.pasted, previous?.spec === recipe.hash, context);
+  const isLocked = previous?.spec === recipe.hash;
+  for (const slip of [recipe.pasted, recipe.unreadIgnoreFile]) refuseUnlessLocked(slip, isLocked, context);
   if (options.date) refuseOtherDate(recipe, date);
   const lock = recipeLock(recipe, date, platformsOf(options));
   if (!options.lock) await writeRendered(recipe, lock.date, context);

@@ -1,4 +1,13 @@
-import { appendFileSync, chmodSync, existsSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  chmodSync,
+  existsSync,
+  readFileSync,
+  renameSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -12,7 +21,7 @@ import { standInEngine } from '../client/releases.js';
 import { sandseal } from '../support/cli.js';
 import { tempDir, windowsVariants } from '../support/files.js';
 import { assertOnlyTypedErrors, fuzzOptions, mutationsOf } from '../support/fuzz.js';
-import { lockIn } from './project.js';
+import { freshContext, lockIn } from './project.js';
 
 const DIGEST = `sha256:${'a'.repeat(64)}`;
 const TEMPLATE =
@@ -188,4 +197,19 @@ test('--offline builds nothing on a base that the engine lacks', async () => {
     { ...context, cache: tempDir(), offline: true },
   );
   await expect(building).rejects.toMatchObject({ code: 'OFFLINE', message: expect.stringContaining(DIGEST) });
+});
+
+test.each(['Dockerfile.dockerignore', 'Dockerfile.containerignore'])('%s is not ignored in silence', async (name) => {
+  const dir = tempDir({ Dockerfile: 'FROM scratch\nCOPY . /\n', [name]: 'secret\n' });
+  await expect(lockImage({ dir })).rejects.toMatchObject({
+    code: 'BAD_CONTAINERFILE',
+    hint: expect.stringContaining(join(dir, '.dockerignore')),
+  });
+
+  renameSync(join(dir, name), join(dir, '.dockerignore'));
+  await lockImage({ dir });
+  renameSync(join(dir, '.dockerignore'), join(dir, name));
+  const context = freshContext();
+  await lockImage({ dir }, context);
+  expect(context.warnings).toEqual([expect.stringContaining(name)]);
 });

@@ -23,7 +23,7 @@ const UNNAMED = 'localhost/image';
 export async function buildRecipe(recipe: Recipe, options: BuildOptions, context: Context): Promise<BuildResult> {
   const { dir, path } = recipe;
   // A recipe may have no lock, so this only warns.
-  refuseUnlessLocked(recipe.pasted, true, context);
+  for (const slip of [recipe.pasted, recipe.unreadIgnoreFile]) refuseUnlessLocked(slip, true, context);
   const output = parseReference(options.output);
   const lock = await readRecipeLock(recipe, options.lock ?? join(dir, LOCK_FILE), [formatPlatform(hostPlatform())]);
   const { date, commit, packer } = lock;

@@ -35,6 +35,8 @@ export interface Recipe extends RecipeSettings {
   hash: Digest;
   /** The error for a pasted character, such as a curly quote, in the values or the Containerfile. */
   pasted: SandsealError | undefined;
+  /** The error for an ignore file that is named after the Containerfile. */
+  unreadIgnoreFile: SandsealError | undefined;
 }
 
 /** `NAME=VALUE` lines as a shell would read them, but nothing is expanded. */
@@ -59,6 +61,17 @@ function dateIn(values: Map<string, string>, source: string): string | undefined
   } catch (cause) {
     throw invalid('BAD_DATE', `${source}: ${name}: ${messageOf(cause)}`, { cause, hint: 'Write it as 20250301.' });
   }
+}
+
+/** The engine builds a copy of the Containerfile, and so does not see an ignore file that lies beside the original. */
+async function ignoreFileBeside(path: string, contextDir: string): Promise<SandsealError | undefined> {
+  for (const file of [`${path}.dockerignore`, `${path}.containerignore`]) {
+    if (!(await statIfExists(file))) continue;
+    return invalid('BAD_CONTAINERFILE', `${file} is not read, so COPY would take the files that it lists`, {
+      hint: `Move it to ${join(contextDir, '.dockerignore')}.`,
+    });
+  }
+  return undefined;
 }
 
 /** Undefined if the folder has an `image.toml`, which takes precedence, or has no Containerfile or template. */
@@ -88,6 +101,7 @@ export async function readRecipe(dir: string): Promise<Recipe | undefined> {
       date: settings.isDatedByLock ? undefined : dateInValues,
       hash,
       pasted: inValues ?? pastedInShell(template ?? committed ?? '', { code: 'BAD_CONTAINERFILE', source }),
+      unreadIgnoreFile: await ignoreFileBeside(join(dir, name), settings.contextDir),
     };
   }
   return undefined;
