@@ -15,7 +15,7 @@ import type { CiService, InitOptions } from './options.ts';
 const DEFAULT_PLATFORMS = ['linux/amd64', 'linux/arm64'];
 const MAX_ALIAS_LENGTH = 64;
 const REPOSITORY_URL = /^https?:\/\/[\w.:[\]-]+(\/[\w.~%+-]+)+$/;
-const BRANCH = /^\w[\w./-]*$/;
+const BRANCH = /^(?!refs\/)\w[\w./-]*$/;
 
 export interface Project {
   name: string;
@@ -59,7 +59,7 @@ function guessRepository(name: string, ci: CiService, context: Context): string 
 async function readCheckout(dir: string, context: Context) {
   if (!(await statIfExists(join(dir, '.git')))) return undefined;
   const branch = (await defaultBranchOfOrigin(dir, context)) ?? (await currentRef(dir, context));
-  return { repository: await originUrl(dir, context), branch: branch?.replace(/^refs\/heads\//, '') };
+  return { repository: await originUrl(dir, context), branch };
 }
 
 export async function describeProject(dir: string, options: InitOptions, context: Context): Promise<Project> {
@@ -69,7 +69,7 @@ export async function describeProject(dir: string, options: InitOptions, context
   for (const platform of platforms) debianArchitecture(platform);
   const checkout = await readCheckout(dir, context);
   const named = expectedClaims({ repository: options.repository }).repository?.replace(/(\.git)?\/*$/, '');
-  const branch = options.branch ?? checkout?.branch ?? 'main';
+  const branch = (options.branch ?? checkout?.branch ?? 'main').replace(/^refs\/heads\//, '');
   return {
     name,
     host: name.slice(0, name.indexOf('/')),

@@ -91,6 +91,7 @@ test.each([
   [{ platforms: ['linux/$(id)'] }, /platform/],
   [{ platforms: ['windows/amd64'] }, /windows\/amd64/],
   [{ branch: 'a"b' }, /not a plain branch name/],
+  [{ branch: 'refs/tags/v1' }, /not a plain branch name/],
   [{ repository: 'https://me:hunter2@git.example/a' }, /^"https:\/\/git.example\/a" is not the address/],
   [{ ci: 'jenkins' }, /github, gitlab, none/],
   [{ ci: 'none', installFrom }, /writes none/],
@@ -181,4 +182,10 @@ describe('the workflows', () => {
       expect(writes).toBe(job.steps.some(({ run }) => /sandseal (push|publish|roster refresh)/.test(run)));
     }
   });
+});
+
+test("a branch's full name is shortened, since CI would never match it", async () => {
+  const { dir, next } = await init({ branch: 'refs/heads/trunk', installFrom });
+  expect(readYaml(dir, '.github/workflows/publish-signatures.yml').on.push.branches).toEqual(['trunk']);
+  expect(next).toContain('git init --initial-branch trunk');
 });
