@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { parse, stringify } from 'smol-toml';
 import { describe, expect, test } from 'vitest';
 import { configChecksum } from '../../src/inventory/config/config-checksum.ts';
+import { chosenPlatform, keyFor } from '../../src/inventory/config/platform.ts';
 import { readInventory } from '../../src/inventory/config.ts';
 import { listInventory } from '../../src/inventory/list.ts';
 import { parseLock } from '../../src/inventory/lock/lock-file.ts';
@@ -125,4 +126,14 @@ describe.skipIf(!publicData('inventory'))('public data', () => {
       }
     }
   });
+});
+
+test.each([
+  ['macos/arm64', 'darwin/arm64'],
+  ['osx/x86_64', 'darwin/amd64'],
+  ['win32/x64', 'windows/amd64'],
+  ['linux/arm64/v8', 'linux/arm64'],
+])('the platform %s is %s, as a key and as a flag', (typed, meant) => {
+  expect(keyFor(chosenPlatform(meant), ['all', 'linux/amd64', typed])).toBe(typed);
+  expect(keyFor(chosenPlatform(typed), ['all', 'linux/amd64', meant])).toBe(meant);
 });
