@@ -2,6 +2,7 @@
 // them. A lock that exists already keeps its digest, so its build only warns.
 import { parse } from 'smol-toml';
 import { isRecord } from '../io/json.ts';
+import { homeOf } from './rootfs/accounts.ts';
 import type { ImageSpec } from './spec.ts';
 
 const FILE_TABLES = ['directory', 'copy', 'download'] as const;
@@ -39,6 +40,15 @@ function* paddedOwners(spec: ImageSpec): Generator<string> {
     if (/(^|:)0\d+(:|$)/.test(owner)) {
       yield `${field}: "${owner}" looks octal, but ids are decimal. Leave out the leading zero`;
     }
+  }
+}
+
+function* homesWithoutOwner({ directory, user }: ImageSpec): Generator<string> {
+  const trimmed = (path: string) => path.replace(/\/+$/, '');
+  for (const [index, { path, owner }] of directory.entries()) {
+    const name = user.find((one) => trimmed(homeOf(one)) === trimmed(path))?.name;
+    if (name && !owner)
+      yield `directory[${index}]: this gives the home of ${name} to root. Add owner = "${name}" or "root"`;
   }
 }
 
@@ -111,6 +121,7 @@ export function findAmbiguities(spec: ImageSpec, text: string, values: unknown):
   return [
     ...modesNotInOctal(spec, text, values),
     ...paddedOwners(spec),
+    ...homesWithoutOwner(spec),
     ...variables(spec),
     ...commands(spec),
     ...paths(spec),

@@ -21,6 +21,7 @@ test.each([
   [folder('mode = 0x755'), /not octal/],
   [folder('mode = 0o620') + folder('mode = 400 # not 0o620'), /^[^;]*directory\[1\]\.mode[^;]*$/],
   [folder('owner = "0:010"'), /ids are decimal/],
+  ['[[user]]\nname = "a"\nuid = 7\n[[directory]]\npath = "/home/a/"\nmode = "0700"', /Add owner = "a"/],
   [folder('owner = 1000'), /Put it in quotes/],
   ['[config]\nenv = { PATH = "/opt/bin:$PATH" }', /\$PATH in PATH is not expanded/],
   ['[config]\nenv = ["A=1", "A=2"]', /A is set twice/],
