@@ -70,7 +70,7 @@ async function checkedRecipeLock(path: string, recipe: Recipe, options: LockOpti
   if (recipe.date) refuseIfOutOfStep(recipe, recipe.date);
   const lock = await readRecipeLock(recipe, path, platformsOf(options));
   refuseIfOutOfStep(recipe, lock.date);
-  pinnedBases(render(recipe, lock.date), argumentsOf(recipe, lock.date), recipe.path);
+  pinnedBases(render(recipe, lock.date), argumentsOf(recipe, lock.date), Object.keys(lock.platforms), recipe.path);
   return { checksum: checksumOf(lock), ...lock };
 }
 

@@ -213,3 +213,12 @@ test.each(['Dockerfile.dockerignore', 'Dockerfile.containerignore'])('%s is not 
   await lockImage({ dir }, context);
   expect(context.warnings).toEqual([expect.stringContaining(name)]);
 });
+
+test('a stage may be chosen by the platform, and must exist for each', async () => {
+  const stages = `FROM a@${DIGEST} AS base-amd64\nFROM b@${DIGEST} AS base-arm64\n`;
+  const dir = tempDir({ Dockerfile: `${stages}FROM base-$TARGETARCH\n` });
+  const platforms = ['linux/amd64', 'linux/arm64'];
+  await lockImage({ dir, platforms });
+  await lockImage({ dir, platforms, check: true });
+  await expect(lockImage({ dir, platforms: [...platforms, 'linux/s390x'] })).rejects.toThrow(/"base-s390x", which/);
+});

@@ -1,5 +1,6 @@
 // Finds the images that a Containerfile pulls, so that each can be required to carry a digest.
 import { invalid } from '../../io/errors.ts';
+import { parsePlatform } from '../../oci/platform.ts';
 
 const PINNED = /@sha256:[0-9a-f]{64}$/;
 const MAX_VALUE_LENGTH = 65_536;
@@ -53,13 +54,19 @@ function sourcesOf({ words }: Instruction): string[] {
   return flags.flatMap((flag) => /^--(?:mount=(?:.*,)?)?from=([^,]+)/i.exec(flag)?.[1] ?? []);
 }
 
+/** The engine sets these for the platform that it builds. */
+function platformArguments(platform: string): [string, string][] {
+  const { os, architecture, variant = '' } = parsePlatform(platform);
+  return Object.entries({ TARGETOS: os, TARGETARCH: architecture, TARGETVARIANT: variant });
+}
+
 /** Every image that is neither `scratch` nor an earlier stage, with build arguments filled in. */
-export function basesOf(text: string, buildArguments: Map<string, string>): string[] {
+export function basesOf(text: string, buildArguments: Map<string, string>, platform?: string): string[] {
   const directives = /^(?:#[ \t]*\w+[ \t]*=.*\n)*/.exec(text)?.[0] ?? '';
   const directive = (name: string) => new RegExp(`^#[ \\t]*${name}[ \\t]*=[ \\t]*(\\S+)`, 'im').exec(directives)?.[1];
   const images = [directive('syntax') ?? []].flat();
   const stages = new Set(['scratch']);
-  const global = new Map<string, string>();
+  const global = new Map(platform ? platformArguments(platform) : []);
   let scope = global;
   for (const instruction of instructionsOf(text, directive('escape') ?? '\\')) {
     const { keyword, words } = instruction;
@@ -84,8 +91,13 @@ export function basesOf(text: string, buildArguments: Map<string, string>): stri
 }
 
 /** A tag can be moved, so the same Containerfile would give another image tomorrow. */
-export function pinnedBases(text: string, buildArguments: Map<string, string>, source: string): string[] {
-  const bases = basesOf(text, buildArguments);
+export function pinnedBases(
+  text: string,
+  buildArguments: Map<string, string>,
+  platforms: string[],
+  source: string,
+): string[] {
+  const bases = [...new Set(platforms.flatMap((platform) => basesOf(text, buildArguments, platform)))];
   const loose = bases.find((image) => !PINNED.test(image));
   if (loose === undefined) return bases;
   throw invalid('UNPINNED_BASE', `${source} uses the image "${loose}", which is not pinned by digest`, {

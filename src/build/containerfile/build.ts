@@ -29,7 +29,7 @@ export async function buildRecipe(recipe: Recipe, options: BuildOptions, context
   const { date, commit, packer } = lock;
   const platforms = distinctPlatforms(options.platforms?.length ? options.platforms : Object.keys(lock.platforms));
   const [text, buildArguments] = [render(recipe, date), argumentsOf(recipe, date)];
-  const bases = pinnedBases(text, buildArguments, path);
+  const bases = pinnedBases(text, buildArguments, platforms, path);
   if (recipe.committed !== undefined && !isInStep(recipe, date)) {
     warn(context, `${path} is out of step with ${path}.in, which is what gets built. Run \`sandseal lock ${dir}\`.`);
   }

@@ -10,7 +10,7 @@ import { argumentsOf, asksForDate, isInStep, NO_DATE, type Recipe, render, rende
 /** `date` is used only if the recipe's values do not set the snapshot date. */
 export function recipeLock(recipe: Recipe, date: string, platforms: string[]): ImageLock {
   const pinned = recipe.date ?? date;
-  pinnedBases(render(recipe, pinned), argumentsOf(recipe, pinned), recipe.path);
+  pinnedBases(render(recipe, pinned), argumentsOf(recipe, pinned), platforms, recipe.path);
   const listed = Object.fromEntries(platforms.map((platform) => [platform, { packages: [] }]));
   return {
     version: LOCK_VERSION,
