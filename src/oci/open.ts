@@ -15,6 +15,7 @@ import { readDockerArchive } from './docker-archive.ts';
 import { nameToLoad, withHeldPlatforms } from './engine-store.ts';
 import { FolderStore } from './folder-store.ts';
 import { platformImages, resolveManifest, selectPlatform } from './image.ts';
+import { describeBlob, MEDIA_TYPES } from './manifest.ts';
 import { hostPlatform } from './platform.ts';
 import {
   DEFAULT_TAG,
@@ -130,10 +131,17 @@ async function replaceArchive<T>(
   );
 }
 
-/** Refuses a folder or archive that `writeStore` would refuse, so that it can be found before a long job. */
+/**
+ * Refuses a place that `writeStore` would refuse, so that it is found before a long job. A registry is asked for a blob,
+ * as at the start of every push. That shows a wrong address or login, and writes nothing.
+ */
 export async function checkDestination(reference: Reference, context: Context): Promise<void> {
   if (reference.kind === 'oci') await openFolder(reference.path, false, context);
   else if ('path' in reference) await openArchive(reference, context);
+  else if (reference.kind === 'registry') {
+    const registry = await openRegistry(reference, 'push', context);
+    await registry.hasBlob(describeBlob(MEDIA_TYPES.empty, Buffer.from('{}')));
+  }
 }
 
 /** Opens a store to put an image into. An archive is replaced, or an engine loaded, only once `work` has succeeded. */

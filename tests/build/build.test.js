@@ -241,6 +241,15 @@ describe('the result', () => {
     await expect(readImage(`${registry.host}/acme/x:latest`)).rejects.toMatchObject({ code: 'IMAGE_NOT_FOUND' });
   });
 
+  test('is checked before the build, if it is a registry that wants a login', async () => {
+    const folder = await lockedFolder({ packages: [HELLO] });
+    const [registry, mirror] = [await mockRegistry(), await serve((_, response) => response.writeHead(404).end())];
+    registry.intercept = (_, response) => response.writeHead(401, { 'www-authenticate': 'Basic realm="r"' }).end();
+    const options = { output: `${registry.host}/acme/x`, mirrors: [mirror.url] };
+    await expect(build(folder, options)).rejects.toMatchObject({ code: 'UNAUTHORIZED' });
+    expect(mirror.requests).toEqual([]);
+  });
+
   test('can be an archive', async () => {
     const folder = await lockedFolder({ packages: [HELLO] });
     const output = `oci-archive:${tempDir()}/image.tar`;
