@@ -46,6 +46,8 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['sheet-wide.fods', /Heading 13.*Rightmost/],
     ['sheet-low-row.fods', /pay for.*today/],
     ['sheet-merged.fods', /The timber was refused today/],
+    ['sheet-wrapped-date.fods', /2025-12-09/],
+    ['sheet-justified-date.fods', /2025-12-09/],
     ['sheet-long.fods', /finally/],
     ['sheet-print-area.fods', /Inside Outside.*Second/],
     ['white-on-clear.png', /harbour master/],

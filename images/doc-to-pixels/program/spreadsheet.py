@@ -8,7 +8,10 @@ import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
+from com.sun.star.sheet import FormulaResult
 from com.sun.star.sheet.CellFlags import DATETIME, FORMULA, STRING, VALUE
+from com.sun.star.table import CellVertJustify2
+from com.sun.star.table.CellHoriJustify import STANDARD
 
 from office_losses import items_of
 from report import Loss, Report
@@ -71,6 +74,19 @@ def spilling_cells(used: Any, page_width: int) -> Iterator[Any]:
             room = (page_width if following is None else edges[following]) - edges[column]
             if is_free and cell.HoriJustify.value in ("STANDARD", "LEFT") and text_width(text, cell) < room:
                 yield cell
+
+
+def unwrap_numbers(group: Any) -> None:
+    """LibreOffice does not measure a date or a price whose format wraps text, and then draws it as ###."""
+    is_justified = group.HoriJustify.value == "BLOCK" or group.VertJustify == CellVertJustify2.BLOCK
+    if not group.IsTextWrapped and not is_justified:
+        return
+    for numbers in (group.queryContentCells(VALUE | DATETIME), group.queryFormulaCells(FormulaResult.VALUE)):
+        if not numbers.hasElements():
+            continue
+        numbers.IsTextWrapped = False
+        if is_justified:
+            numbers.HoriJustify, numbers.VertJustify = STANDARD, CellVertJustify2.STANDARD
 
 
 def widen_columns(used: Any, page_width: int) -> None:
@@ -185,6 +201,7 @@ def show_sheet(sheet: Any, style: Any, report: Report) -> None:
         if protection.IsPrintHidden:
             protection.IsPrintHidden = False
             group.CellProtection = protection
+        unwrap_numbers(group)
     widen_columns(used, max(used.Size.Width, style.Width - style.LeftMargin - style.RightMargin))
     heighten_rows(used)
     for cell in merged_cells(groups):

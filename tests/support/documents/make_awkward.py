@@ -18,7 +18,7 @@ sys.path.append("/opt/doc-to-pixels")
 OUT = Path("/tmp/documents")
 PASSWORD = "öffne dich"
 FONT = ImageFont.truetype("/usr/share/fonts/truetype/dejavu/DejaVuSans.ttf", 30)
-SPACES = {"draw": "drawing", "svg": "svg-compatible", "fo": "xsl-fo-compatible"} | {
+SPACES = {"draw": "drawing", "svg": "svg-compatible", "fo": "xsl-fo-compatible", "number": "datastyle"} | {
     name: name for name in "office text table style presentation".split()
 }
 XMLNS = " ".join(
@@ -26,6 +26,7 @@ XMLNS = " ".join(
 )
 WORD = 'xmlns:w="http://schemas.openxmlformats.org/wordprocessingml/2006/main"'
 RELATIONS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+DATE = "<number:text>-</number:text>".join(f'<number:{part} number:style="long"/>' for part in ["year", "month", "day"])
 KHMER, BURMESE = "ភាសាខ្មែរ", "ကျောင်းသား"
 BARE_BURMESE = BURMESE.replace("ာ", "").replace("း", "")
 PROSE = {
@@ -109,8 +110,11 @@ def sheets() -> None:
         style("narrow", "table-column", 'style:column-width="1.2cm"')
         + style("low", "table-row", 'style:row-height="0.45cm" style:use-optimal-row-height="false"')
         + style("wrap", "table-cell", 'fo:wrap-option="wrap"')
+        + style("justified", "table-cell", 'fo:text-align="justify"', of="paragraph")
         + style("hidden", "table", 'table:display="false"')
     )
+    styles = styles.replace('"table-cell">', '"table-cell" style:data-style-name="date">')
+    styles += f'<number:date-style style:name="date">{DATE}</number:date-style>'
     covered = "<table:covered-table-cell/>" * 2
     narrow = row(cell("Delivery of the timber was refused") + cell("9876543210") + cell("Friday"))
     low = 'table:style-name="low"'
@@ -120,6 +124,8 @@ def sheets() -> None:
         "wide": sheet(row("".join(cell(f"Heading {number}") for number in range(14)) + cell("Rightmost"))),
         "low-row": sheet(row(cell("pay for the timber today", 'table:style-name="wrap"') + cell("next"), low)),
         "merged": sheet(row(cell("The timber was refused today", 'table:number-columns-spanned="3"') + covered, low)),
+        "wrapped-date": sheet(row(cell("Due") + cell("next")) + row(cell("46000", 'table:style-name="wrap"'))),
+        "justified-date": sheet(row(cell("Due")) + row(cell("46000", 'table:style-name="justified"'))),
         "long": sheet(row(cell("and so on " * 60 + "finally") + cell("next"))),
         "print-area": sheet(row(cell("Inside")) + row(cell("Outside")), 'table:name="A" table:print-ranges="A.A1:A.A1"')
         + sheet(row(cell("Second"))),
