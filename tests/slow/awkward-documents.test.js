@@ -46,6 +46,7 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['sheet-wide.fods', /Heading 13.*Rightmost/],
     ['sheet-low-row.fods', /pay for.*today/],
     ['sheet-merged.fods', /The timber was refused today/],
+    ['sheet-merged-indented.fods', /2025-12-09/],
     ['sheet-wrapped-date.fods', /2025-12-09/],
     ['sheet-justified-date.fods', /2025-12-09/],
     ['sheet-long.fods', /finally/],
@@ -91,6 +92,7 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['form-tick-stale.pdf', 'form-ticked.pdf', true],
     ['form-untick-stale.pdf', 'form-unticked.pdf', true],
     ['form-ticked.pdf', 'form-unticked.pdf', false],
+    ['sheet-merged-upright-today.fods', 'sheet-merged-upright-again.fods', false],
     ['ticked.docx', 'unticked.docx', false],
     ['cp932.txt', 'cp932.utf-8.txt', true],
     ['khmer.docx', 'khmer-bare.docx', false],
@@ -98,6 +100,10 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['sheet-burmese.fods', 'sheet-burmese-bare.fods', false],
   ])('that %s looks like %s is %s', async (first, second, isSame) => {
     expect((await pixelsOf(first)).equals(await pixelsOf(second))).toBe(isSame);
+  });
+
+  test('a merged cell that reaches past the filled columns is not cut across pages', async () => {
+    expect((await sanitize('sheet-merged-wide.fods')).pages).toBe(1);
   });
 
   test('a tick is green', async () => {

@@ -134,21 +134,23 @@ def fit_merged(sheet: Any, cell: Any) -> None:
     area = sheet.createCursorByRange(cell)
     area.collapseToMergedArea()
     size, text = area.Size, cell.getString()
-    if not size.Width or not size.Height or cell.RotateAngle:
+    if not size.Width or not size.Height:
         return
-    widths = [text_width(line, cell) for line in text.split("\n")]
-    if isinstance(cell.getDataArray()[0][0], float):
-        if widths[0] > size.Width:
-            cell.getColumns().getByIndex(0).Width += math.ceil(widths[0] - size.Width)
-        return
+    widths = [text_width(line, cell) + cell.ParaIndent for line in text.split("\n")]
     # A wrapped line is seldom full.
     lines = sum(1 if width <= size.Width else math.ceil(1.1 * width / size.Width) for width in widths)
-    if lines > 1:
+    height = 0.0
+    if cell.RotateAngle:
+        height = max(widths) * abs(math.sin(math.radians(cell.RotateAngle / 100)))
+    elif isinstance(cell.getDataArray()[0][0], float):
+        if widths[0] > size.Width:
+            cell.getColumns().getByIndex(0).Width += math.ceil(widths[0] - size.Width)
+    elif lines > 1:
         cell.IsTextWrapped = True
-        missing = math.ceil(lines * cell.CharHeight * POINT * 1.25) - size.Height
-        if missing > 0:
-            row = cell.getRows().getByIndex(0)
-            row.Height = min(row.Height + missing, TALLEST_ROW)
+        height = lines * cell.CharHeight * POINT * 1.25
+    if height > size.Height:
+        row = cell.getRows().getByIndex(0)
+        row.Height = min(row.Height + math.ceil(height - size.Height), TALLEST_ROW)
 
 
 def prepare_page(style: Any) -> None:
@@ -170,7 +172,10 @@ def tallest_row(used: Any, first: int, last: int) -> int:
 def enlarge_page(style: Any, sheet: Any, used: Any) -> bool:
     """Makes the page as wide as the sheet, and as tall as its tallest row. Returns whether every row then fits."""
     edges = [abs(shape.Position.X) + shape.Size.Width for shape in items_of(sheet.getDrawPage())]
-    width = max([used.Size.Width, *edges]) + style.LeftMargin + style.RightMargin + 2 * PADDING
+    # A merged cell may reach past the last column that has content.
+    merged = sheet.createCursorByRange(used)
+    merged.collapseToMergedArea()
+    width = max([merged.Size.Width, *edges]) + style.LeftMargin + style.RightMargin + 2 * PADDING
     bands = style.HeaderIsOn * style.HeaderHeight + style.FooterIsOn * style.FooterHeight
     row = tallest_row(used, 0, used.getRangeAddress().EndRow)
     height = row + bands + style.TopMargin + style.BottomMargin + 2000

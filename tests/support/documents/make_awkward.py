@@ -111,6 +111,8 @@ def sheets() -> None:
         + style("low", "table-row", 'style:row-height="0.45cm" style:use-optimal-row-height="false"')
         + style("wrap", "table-cell", 'fo:wrap-option="wrap"')
         + style("justified", "table-cell", 'fo:text-align="justify"', of="paragraph")
+        + style("indented", "table-cell", 'fo:text-align="start" fo:margin-left="1cm"', of="paragraph")
+        + style("upright", "table-cell", 'style:rotation-angle="90"')
         + style("hidden", "table", 'table:display="false"')
     )
     styles = styles.replace('"table-cell">', '"table-cell" style:data-style-name="date">')
@@ -118,12 +120,15 @@ def sheets() -> None:
     covered = "<table:covered-table-cell/>" * 2
     narrow = row(cell("Delivery of the timber was refused") + cell("9876543210") + cell("Friday"))
     low = 'table:style-name="low"'
+    across, down = 'table:number-columns-spanned="{}"'.format, 'table:number-rows-spanned="2"'
     bodies = {
         "narrow": sheet(narrow),
         "protected": sheet(narrow, 'table:protected="true" table:protection-key="AAAAAAAAAAAAAAAAAAAAAAAAAAA="'),
         "wide": sheet(row("".join(cell(f"Heading {number}") for number in range(14)) + cell("Rightmost"))),
         "low-row": sheet(row(cell("pay for the timber today", 'table:style-name="wrap"') + cell("next"), low)),
-        "merged": sheet(row(cell("The timber was refused today", 'table:number-columns-spanned="3"') + covered, low)),
+        "merged": sheet(row(cell("The timber was refused today", across(3)) + covered, low)),
+        "merged-indented": sheet(row(cell("Due")) + row(cell("46000", f'{across(2)} table:style-name="indented"'))),
+        "merged-wide": sheet(row(cell("Title", across(30)) + "<table:covered-table-cell/>" * 29)),
         "wrapped-date": sheet(row(cell("Due") + cell("next")) + row(cell("46000", 'table:style-name="wrap"'))),
         "justified-date": sheet(row(cell("Due")) + row(cell("46000", 'table:style-name="justified"'))),
         "long": sheet(row(cell("and so on " * 60 + "finally") + cell("next"))),
@@ -135,6 +140,9 @@ def sheets() -> None:
         "burmese-bare": sheet(row(cell(BARE_BURMESE))),
         "comment": sheet(row(cell("Total").replace("<text:p>", comment() + "<text:p>"))),
     }
+    for word in ["today", "again"]:
+        upright = cell(f"The timber was refused {word}", f'{down} table:style-name="upright"')
+        bodies[f"merged-upright-{word}"] = sheet(row(upright, low) + row("<table:covered-table-cell/>", low))
     for name, body in bodies.items():
         flat(f"sheet-{name}.fods", "spreadsheet", body, styles)
 
