@@ -76,6 +76,7 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['animation.gif', { FRAMES: 1 }],
     ['comment.docx', { COMMENTS: 1 }],
     ['sheet-comment.xlsx', { COMMENTS: 1 }],
+    ['sheet-lone-comment.fods', { COMMENTS: 1 }],
     ['hidden.docx', { HIDDEN_TEXT: 1 }],
     ['linked.fodt', { LINKED_PICTURES: 1 }],
     ['sheet-hidden.xlsx', HIDDEN],

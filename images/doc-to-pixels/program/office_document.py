@@ -34,8 +34,6 @@ PDF_OPTIONS = properties(
     ExportBookmarks=False,
     # A control is then drawn with its present value.
     ExportFormFields=False,
-    # Comments become annotations, which are counted like those of any other PDF.
-    ExportNotes=True,
 )
 PROTECTION = re.compile(r'(<table:table [^>]*?) table:protected="true"')
 
@@ -67,7 +65,10 @@ class Document:
             if self.is_protected():
                 self.replace_with(PROTECTION.sub(r"\1", self.as_flat_xml()))
             self.office.run_inside("show_every_cell", self.model, report)
-        options = uno.Any("[]com.sun.star.beans.PropertyValue", PDF_OPTIONS)
+        # Comments become annotations, which are counted in the PDF. A sheet's are counted in the sheet, because those
+        # of empty or hidden cells are on no page.
+        notes = properties(ExportNotes=self.kind != SPREADSHEET)
+        options = uno.Any("[]com.sun.star.beans.PropertyValue", PDF_OPTIONS + notes)
         self.model.storeToURL(PDF.as_uri(), properties(FilterName=self.pdf_filter, FilterData=options))
 
 

@@ -114,6 +114,7 @@ def count_in_sheets(model: Any, report: Report) -> None:
     for sheet in items_of(model.getSheets()):
         if sheet.IsVisible:
             count_shapes(sheet.getDrawPage(), report)
+            report.warn(Loss.COMMENTS, sheet.getAnnotations().getCount())
         else:
             report.warn(Loss.HIDDEN_SHEETS)
 

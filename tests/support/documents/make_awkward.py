@@ -138,6 +138,7 @@ def sheets() -> None:
         + sheet(row(cell("Secret")), 'table:style-name="hidden"'),
         "burmese": sheet(row(cell(BURMESE))),
         "burmese-bare": sheet(row(cell(BARE_BURMESE))),
+        "lone-comment": sheet(row(cell("Total")) + row(f"<table:table-cell>{comment()}</table:table-cell>")),
         "comment": sheet(row(cell("Total").replace("<text:p>", comment() + "<text:p>"))),
     }
     for word in ["today", "again"]:
