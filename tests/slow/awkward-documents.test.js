@@ -92,6 +92,9 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
   test.each([
     ['form-tick-stale.pdf', 'form-ticked.pdf', true],
     ['form-untick-stale.pdf', 'form-unticked.pdf', true],
+    ['form-tick-inherited.pdf', 'form-tick-undrawn.pdf', true],
+    ['form-tick-no-picture.pdf', 'form-tick-undrawn.pdf', true],
+    ['form-tick-undrawn.pdf', 'form-unticked.pdf', false],
     ['form-ticked.pdf', 'form-unticked.pdf', false],
     ['sheet-merged-upright-today.fods', 'sheet-merged-upright-again.fods', false],
     ['ticked.docx', 'unticked.docx', false],

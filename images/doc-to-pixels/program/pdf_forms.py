@@ -109,16 +109,17 @@ def refresh_tick(widget: Any, field: Any) -> None:
     if not state:
         return
     pictures = mupdf.pdf_dict_getp(field, "AP/N")
-    if mupdf.pdf_is_dict(pictures) and not mupdf.pdf_is_stream(pictures):
-        states = {mupdf.pdf_to_name(mupdf.pdf_dict_get_key(pictures, at)) for at in range(mupdf.pdf_dict_len(pictures))}
-        # The boxes of a group share one value, which names the picture of the box that is ticked.
-        is_alone = mupdf.pdf_array_len(mupdf.pdf_dict_getp(field, "Parent/Kids")) <= 1 or has_own_value(field)
-        if state != "Off" and state not in states and is_alone:
-            state = min(states - {"Off"}, default=state)
-        mupdf.pdf_dict_put_name(field, name("AS"), state if state in states else "Off")
-    elif has_own_value(field):
+    count = 0 if mupdf.pdf_is_stream(pictures) else mupdf.pdf_dict_len(pictures)
+    states = {mupdf.pdf_to_name(mupdf.pdf_dict_get_key(pictures, at)) for at in range(count)}
+    # The boxes of a group share one value, which names the picture of the box that is ticked.
+    is_alone = mupdf.pdf_array_len(mupdf.pdf_dict_getp(field, "Parent/Kids")) <= 1 or has_own_value(field)
+    if is_alone and state not in states and states <= {"Off"}:
         mupdf.pdf_dict_put_name(field, name("AS"), state)
         redraw(widget)
+    elif states:
+        if is_alone and state != "Off" and state not in states:
+            state = min(states - {"Off"})
+        mupdf.pdf_dict_put_name(field, name("AS"), state if state in states else "Off")
 
 
 def has_own_value(field: Any) -> bool:

@@ -248,6 +248,9 @@ def pdfs() -> None:
     form("list", pymupdf.PDF_WIDGET_TYPE_LISTBOX, "north", {"V": "(south)"})
     form("ticked", box, False, {"V": "/Yes", "AS": "/Yes"}, 24)
     form("tick-stale", box, False, {"V": "/Yes", "AS": "/Off"}, 24)
+    form("tick-undrawn", box, False, {"V": "/Yes", "AS": "/Off", "AP": "null"}, 24)
+    form("tick-inherited", box, False, {"Parent": "<</V/Yes>>", "V": "null", "AS": "/Off", "AP": "null"}, 24)
+    form("tick-no-picture", box, False, {"V": "/Yes", "AS": "/Off", "AP": "<</N<<>>>>"}, 24)
     form("unticked", box, False, {"V": "/Off", "AS": "/Off"}, 24)
     form("untick-stale", box, False, {"V": "/Off", "AS": "/Yes"}, 24)
 
