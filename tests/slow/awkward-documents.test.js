@@ -38,6 +38,7 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['form-emptied.pdf', /form $/],
     ['form-formatted.pdf', /USD 1,250\.00/],
     ['form-formatted-stale.pdf', /form 1250 $/],
+    ['form-number.pdf', /form 1250 $/],
     ['form-overflowing.pdf', /then cancelled/],
     ['form-choice.pdf', /southern/],
     ['form-list.pdf', /form south $/],

@@ -46,6 +46,9 @@ def value_of(field: Any) -> str:
     """A choice may store one text and show another, and a list may have several."""
     text = mupdf.pdf_array_get_text_string
     chosen, options = inherited(field, "V"), inherited(field, "Opt")
+    if mupdf.pdf_is_number(chosen):
+        # The standard asks for a string, but some programs write a number, and readers show it.
+        return str(mupdf.pdf_to_int64(chosen)) if mupdf.pdf_is_int(chosen) else f"{mupdf.pdf_to_real(chosen):.7g}"
     values = [text(chosen, at) for at in range(mupdf.pdf_array_len(chosen))] or [mupdf.pdf_field_value(field)]
     pairs = (mupdf.pdf_array_get(options, at) for at in range(mupdf.pdf_array_len(options)))
     labels = {text(pair, 0): text(pair, 1) for pair in pairs if mupdf.pdf_is_array(pair)}

@@ -238,6 +238,7 @@ def pdfs() -> None:
     form("stale", text, "eleven", {"V": "(ninety)"})
     form("two-faced", text, "1290", {"V": "(9120)"})
     form("emptied", text, "eleven", {"V": "()"})
+    form("number", text, "1250", {"V": "1250"})
     form("undrawn", text, "", {"V": "(ninety)", "AP": "null"})
     form("formatted", text, "USD 1,250.00", {"V": "(1250)", "AA": "<</F<</S/JavaScript/JS()>>>>"})
     form("formatted-stale", text, "USD 125.00", {"V": "(1250)", "AA": "<</F<</S/JavaScript/JS()>>>>"})
