@@ -79,6 +79,8 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['sheet-comment.xlsx', { COMMENTS: 1 }],
     ['sheet-lone-comment.fods', { COMMENTS: 1 }],
     ['hidden.docx', { HIDDEN_TEXT: 1 }],
+    ['hidden-indented.docx', { HIDDEN_TEXT: 1 }],
+    ['hidden-mark.docx', {}],
     ['linked.fodt', { LINKED_PICTURES: 1 }],
     ['sheet-hidden.xlsx', HIDDEN],
     ['damaged.xls', HIDDEN],

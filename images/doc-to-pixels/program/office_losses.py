@@ -14,12 +14,17 @@ from report import Loss, Report
 SHOWN_AS_ICON = 4
 # Windows' wrapper for any file, and Acrobat. LibreOffice draws only a picture that the document has of these.
 FILE_CLASSES = ("0003000C-", "F20DA720-", "B801CA65-")
+# The mark among a run's properties, and then the run's text, which may follow a tab or a break.
+HIDDEN_RUN = (
+    rb'<w:vanish(?: w:val="(?:1|true|on)")?\s*/>(?:\s*<(?!/w:rPr>)[^>]*>){0,20}\s*</w:rPr>'
+    rb"(?:\s*<[^>]*/>){0,20}\s*<w:t[ >]"
+)
 # What LibreOffice cannot be asked about quickly: for each format, the part that has the text, and the marks there.
 MARKS = {
     ".docx": (
         "word/document.xml",
         {
-            Loss.HIDDEN_TEXT: rb'<w:vanish(?: w:val="(?:1|true|on)")?/>(?:<[^>]*>){0,20}?</w:rPr><w:t[ >]',
+            Loss.HIDDEN_TEXT: HIDDEN_RUN,
             Loss.ATTACHMENTS: rb'<o:OLEObject [^>]*(?:DrawAspect="Icon"|ProgID="(?:Package|Acro))',
         },
     ),

@@ -160,6 +160,10 @@ def office() -> None:
     flat("linked.fodt", "text", f'<text:p>See<draw:frame svg:width="4cm" svg:height="3cm">{link}</draw:frame></text:p>')
     flat("ordinary.fodt", "text", "<text:p>Nothing is amiss.</text:p>")
     docx("hidden.docx", "<w:r><w:t>Shown</w:t></w:r><w:r><w:rPr><w:vanish/></w:rPr><w:t>Secret</w:t></w:r>")
+    hidden_run = "<w:r>\n<w:rPr>\n<w:vanish />\n</w:rPr>\n<w:tab />\n<w:t>Secret</w:t></w:r>"
+    docx("hidden-indented.docx", f"<w:r><w:t>Shown</w:t></w:r>{hidden_run}")
+    hidden_mark = "<w:pPr><w:rPr><w:vanish/></w:rPr></w:pPr>"
+    docx("hidden-mark.docx", f"{hidden_mark}<w:r><w:rPr><w:b/></w:rPr><w:t>Shown</w:t></w:r>")
     page_break = '<w:r><w:br w:type="page"/></w:r>'
     docx("three-pages.docx", page_break.join([f"<w:r><w:t>{PROSE['eng'].replace('|', ' ') * 25}</w:t></w:r>"] * 3))
     docx("emoji.docx", "<w:r><w:t>✅ ❌</w:t></w:r>")
