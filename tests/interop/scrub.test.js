@@ -18,6 +18,8 @@ const WARNINGS = {
   'deleted-page': [],
   'other-words': [],
   'second-author': ON_PAGE,
+  'other-separators': ['Ivo Tam', 'Ann Roe', 'Eva Paz'].map((name) => still('on page 1', name)),
+  'author-address': [still('on page 1', 'odalys brennecke')],
   'surname-first': [still('on page 1', 'Brennecke, Odalys')],
   surname: [`${still('on page 1', 'Brennecke')} It is part of a name.`],
   initials: [still('on page 1', 'JD')],

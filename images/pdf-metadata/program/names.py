@@ -5,7 +5,14 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-SEPARATOR = re.compile(r"[;|/\\&+()<>\[\]\r\n\0、，；]|\s(?:and|und|et|with|-|–)\s", re.IGNORECASE)
+SEPARATOR = re.compile(
+    r"[;:|/\\&+()<>\[\]\t\r\n\0、，；•—]|\s(?:and|und|et|och|og|with|[-–·])\s|^(?:\w+ )?by\s"
+    # "And" in some more languages. As a capital it would be an initial.
+    r"|\s(?-i:[eiyи]|en)\s",
+    re.IGNORECASE,
+)
+# An address such as jane.doe@example.org spells out its owner's name.
+NAME_IN_ADDRESS = re.compile(r"([^\W\d_]{2,}(?:[._][^\W\d_]{2,})+)\d*@")
 HONORIFIC = re.compile(r"\b(?:(?:Dr|Prof|Mr|Mrs|Ms|Mx|Ing|Dipl|Jr|Sr|Ph\.?D|Esq)\b[.-]*|et al\.?)")
 # What programs and offices write where they have no name.
 NOBODY = set(
@@ -110,6 +117,7 @@ def split_names(field: str) -> Iterator[str]:
             yield from (part for part in parts[:1] if " " in part)
         else:
             yield from parts
+    yield from (NO_LETTER.sub(" ", name) for name in NAME_IN_ADDRESS.findall(field[: 10 * LONGEST_NAME]))
 
 
 def people_in(fields: Iterable[str]) -> list[Person]:

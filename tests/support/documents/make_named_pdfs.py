@@ -270,6 +270,8 @@ make("deleted-page", delete_page)
 make("other-words", says("Always plan a Microsoft Office User guide, jd"), author="Al; Lan; JD; Microsoft Office User")
 
 make("second-author", says(f"By {NAME}"), author=f"Dr. Ivo Tamm, Ann Roe and {NAME}")
+make("other-separators", says("Made: Ivo Tam, Ann Roe, Eva Paz"), author="Made by Ivo Tam y Ann Roe \u2022 Eva Paz")
+make("author-address", says(NAME), author="odalys.brennecke@example.org")
 make("surname-first", says(NAME), author="Brennecke, Odalys")
 make("surname", says("Dear Ms Brennecke,"))
 make("initials", says("Checked by JD."), comment("JD"), author=None)
