@@ -22,6 +22,8 @@ const WARNINGS = {
   'author-address': [still('on page 1', 'odalys brennecke')],
   'surname-first': [still('on page 1', 'Brennecke, Odalys')],
   surname: [`${still('on page 1', 'Brennecke')} It is part of a name.`],
+  'surname-in-capitals': [`${still('on page 1', 'Brennecke')} It is part of a name.`],
+  'with-initials': ['Ann Roe', 'Ivo Tam', 'Eva Paz'].map((name) => still('on page 1', name)),
   initials: [still('on page 1', 'JD')],
   kerned: ON_PAGE,
   'off-page': ON_PAGE,

@@ -86,9 +86,24 @@ class Person:
         last = words[-1] if 0 < len(words) <= 3 else ""
         return last if len(last) >= SHORTEST_FOLDED and last[0].isupper() and folded(last) not in NOBODY else None
 
+    @cached_property
+    def with_initials(self) -> tuple[str, str] | None:
+        """The surname, and a pattern for forms such as "J. Doe", "Doe, J." and "Jane M. Doe"."""
+        family, _, given = self.name.partition(",")
+        words = WORD.findall(folded(f"{given} {family}"))
+        if not 2 <= len(words) <= 4 or "@" in self.name or len(words[-1]) < 2 or words[-1] in NOBODY:
+            return None
+        first, last = words[0], words[-1]
+        forms = rf"(?:{first[0]}[._] ?|{first}[ ._])(?:{LETTER}(?:\. ?|[ _])){{0,2}}{last}(?!{LETTER})"
+        return last, rf"(?<!{LETTER})(?:{forms}|{last}, {first[0]}\.)"
+
     def is_in(self, text: Text) -> bool:
         if self.length < SHORTEST_FOLDED and max(self.name) < SPACED_SCRIPTS_END:
             return text.has_word(self.name)
+        if self.with_initials:
+            surname, pattern = self.with_initials
+            if surname in text.folded and re.search(pattern, text.folded):
+                return True
         return any(
             letters in text.letters and re.search(pattern_of(words), text.folded)
             for letters, words in self.spellings.items()

@@ -274,6 +274,8 @@ make("other-separators", says("Made: Ivo Tam, Ann Roe, Eva Paz"), author="Made b
 make("author-address", says(NAME), author="odalys.brennecke@example.org")
 make("surname-first", says(NAME), author="Brennecke, Odalys")
 make("surname", says("Dear Ms Brennecke,"))
+make("surname-in-capitals", says("To Ms BRENNECKE"))
+make("with-initials", says("Ann M. Roe, I. Tam and Paz, E. met a lee"), author="Ann Roe; Ivo Tam; Eva Paz; Al Lee")
 make("initials", says("Checked by JD."), comment("JD"), author=None)
 make("kerned", shows("[(OD) 20 (AL) 60 <5953> -300 (BRENN-)] TJ 0 -14 Td (ECKE) Tj"))
 make("off-page", shows(f"({NAME}) Tj", at="-900 600"))
