@@ -35,6 +35,7 @@ const WARNINGS = {
   japanese: [still('on page 1', '山田 太郎')],
   xmp: ON_PAGE,
   revised: ON_PAGE,
+  'deleted-comment': ON_PAGE,
   signed: ['The digital signatures were removed: they would no longer be valid.', still('in a signature on page 1')],
   'rich-text': [still('in a comment on page 1')],
   'no-accents': [still('in a bookmark', 'Zoë Müller')],

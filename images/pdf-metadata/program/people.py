@@ -96,17 +96,32 @@ def names_in_fields(fields: dict[str, Object]) -> Iterator[str]:
             yield from names_in_packet(content_of(value))
 
 
+def commenter_of(annotation: object) -> Iterator[str]:
+    if isinstance(annotation, Dictionary) and annotation.get("/Subtype", Name.Widget) not in FIELD_ANNOTATIONS:
+        yield from strings_in(annotation.get("/T"))
+
+
 def names_in_document(pdf: Pdf) -> Iterator[str]:
     for item, own in all_entries(pdf):
         yield from names_in_fields(own)
         if "/ByteRange" in own and is_signature(item):
             yield from names_in_signature(item)
-        elif "/T" in own and "/Rect" in own and own.get("/Subtype", Name.Widget) not in FIELD_ANNOTATIONS:
-            yield from strings_in(own["/T"])
+        elif "/T" in own and "/Rect" in own:
+            yield from commenter_of(item)
+
+
+def names_in_revision(pdf: Pdf) -> Iterator[str]:
+    """Only the usual places, since there may be many revisions."""
+    for item in (pdf.trailer.get("/Info"), pdf.Root):
+        yield from names_in_fields(dict(entries(item))) if isinstance(item, Dictionary) else []
+    for page in pdf.pages:
+        annotations = page.obj.get("/Annots")
+        for annotation in annotations if isinstance(annotations, Array) else []:
+            yield from commenter_of(annotation)
 
 
 def names_in_revisions(path: str) -> Iterator[str]:
-    """An editor that appends its changes leaves each earlier revision in the file, with the author that it had."""
+    """An editor that appends its changes leaves each earlier revision in the file, with the people that it named."""
     with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         end = data.rfind(b"%%EOF")
         for _ in range(MOST_REVISIONS):
@@ -116,8 +131,7 @@ def names_in_revisions(path: str) -> Iterator[str]:
             try:
                 revision = io.BytesIO(data[:end] + b"%%EOF\n")
                 with pikepdf.open(revision, attempt_recovery=False, inherit_page_attributes=False) as earlier:
-                    for item in (earlier.trailer.get("/Info"), earlier.Root):
-                        yield from names_in_fields(dict(entries(item))) if isinstance(item, Dictionary) else []
+                    yield from names_in_revision(earlier)
             except (pikepdf.PdfError, pikepdf.PasswordError, RuntimeError):
                 # The mark also ends an attached PDF, and the first part of a linearized one.
                 continue

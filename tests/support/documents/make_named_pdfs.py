@@ -232,6 +232,13 @@ def without_author_in_last_revision(name: str) -> None:
         document.saveIncr()
 
 
+def without_comment_in_last_revision(name: str) -> None:
+    with pymupdf.open(OUT / f"{name}.pdf") as document:
+        page = document[0]
+        page.delete_annot(page.first_annot)
+        document.saveIncr()
+
+
 def comment(author: str, **keys: object) -> Change:
     return lambda pdf, page: annotate(pdf, page, "Square", T=author, M="D:19990807", C=[1, 0, 0], **keys)
 
@@ -288,6 +295,8 @@ in_subset_font("japanese", "担当は山田太郎です", "山田 太郎")
 make("xmp", says(NAME), creator_in_xmp, author=None)
 make("revised", says(NAME))
 without_author_in_last_revision("revised")
+make("deleted-comment", says(NAME), comment(NAME), author=None)
+without_comment_in_last_revision("deleted-comment")
 make("signed", sign, author=None)
 make("rich-text", comment(NAME, RC="<p>Ask <b>Oda</b>lys&#32;Brennecke</p>"), author=None)
 make("no-accents", bookmark("By Zoe Mueller"), author="Zoë Müller")
