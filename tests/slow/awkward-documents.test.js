@@ -95,6 +95,7 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
   test.each([
     ['form-tick-stale.pdf', 'form-ticked.pdf', true],
     ['form-untick-stale.pdf', 'form-unticked.pdf', true],
+    ['form-tick-latin-1.pdf', 'form-ticked.pdf', true],
     ['form-tick-inherited.pdf', 'form-tick-undrawn.pdf', true],
     ['form-tick-no-picture.pdf', 'form-tick-undrawn.pdf', true],
     ['form-tick-undrawn.pdf', 'form-unticked.pdf', false],

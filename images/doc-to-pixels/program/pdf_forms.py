@@ -106,23 +106,29 @@ def refresh_text(page: Any, widget: Any, field: Any, report: Report) -> None:
         report.warn(Loss.FORM_FIELDS, not (draw_on_page(page, field, value) and has_letters))
 
 
+def states_of(field: Any) -> dict[str, Any]:
+    """The names of a box's pictures. One that is not UTF-8, such as Sí in Latin-1, cannot be made again from text."""
+    pictures = mupdf.pdf_dict_getp(field, "AP/N")
+    count = 0 if mupdf.pdf_is_stream(pictures) else mupdf.pdf_dict_len(pictures)
+    keys = (mupdf.pdf_dict_get_key(pictures, at) for at in range(count))
+    return {mupdf.pdf_to_name(key): key for key in keys}
+
+
 def refresh_tick(widget: Any, field: Any) -> None:
     value = inherited(field, "V")
     state = mupdf.pdf_to_name(value) or mupdf.pdf_to_text_string(value)
     if not state:
         return
-    pictures = mupdf.pdf_dict_getp(field, "AP/N")
-    count = 0 if mupdf.pdf_is_stream(pictures) else mupdf.pdf_dict_len(pictures)
-    states = {mupdf.pdf_to_name(mupdf.pdf_dict_get_key(pictures, at)) for at in range(count)}
+    states = states_of(field)
     # The boxes of a group share one value, which names the picture of the box that is ticked.
     is_alone = mupdf.pdf_array_len(mupdf.pdf_dict_getp(field, "Parent/Kids")) <= 1 or has_own_value(field)
-    if is_alone and state not in states and states <= {"Off"}:
-        mupdf.pdf_dict_put_name(field, name("AS"), state)
+    if is_alone and state not in states and states.keys() <= {"Off"}:
+        mupdf.pdf_dict_put_name(field, name("AS"), "Off" if state == "Off" else "Yes")
         redraw(widget)
     elif states:
         if is_alone and state != "Off" and state not in states:
-            state = min(states - {"Off"})
-        mupdf.pdf_dict_put_name(field, name("AS"), state if state in states else "Off")
+            state = min(states.keys() - {"Off"})
+        mupdf.pdf_dict_put(field, name("AS"), states.get(state, name("Off")))
 
 
 def has_own_value(field: Any) -> bool:

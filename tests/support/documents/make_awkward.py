@@ -256,6 +256,8 @@ def pdfs() -> None:
     form("tick-undrawn", box, False, {"V": "/Yes", "AS": "/Off", "AP": "null"}, 24)
     form("tick-inherited", box, False, {"Parent": "<</V/Yes>>", "V": "null", "AS": "/Off", "AP": "null"}, 24)
     form("tick-no-picture", box, False, {"V": "/Yes", "AS": "/Off", "AP": "<</N<<>>>>"}, 24)
+    form("tick-latin-1", box, False, {"V": "/Yes", "AS": "/Off"}, 24)
+    put("form-tick-latin-1.pdf", (OUT / "form-tick-latin-1.pdf").read_bytes().replace(b"/Yes", b"/Sj\xed"))
     form("unticked", box, False, {"V": "/Off", "AS": "/Off"}, 24)
     form("untick-stale", box, False, {"V": "/Off", "AS": "/Yes"}, 24)
 
