@@ -16,6 +16,8 @@ from report import Loss, Report
 TEXT, COMBO, LIST = pymupdf.PDF_WIDGET_TYPE_TEXT, pymupdf.PDF_WIDGET_TYPE_COMBOBOX, pymupdf.PDF_WIDGET_TYPE_LISTBOX
 TICKED = pymupdf.PDF_WIDGET_TYPE_CHECKBOX, pymupdf.PDF_WIDGET_TYPE_RADIOBUTTON
 UNSEEN = pymupdf.PDF_ANNOT_IS_HIDDEN | pymupdf.PDF_ANNOT_IS_NO_VIEW
+# The standard has only Off, but programs that fill in forms write these too.
+UNTICKED = {"off", "no", "false", "0"}
 STYLE = "p { margin: 0; font: 11px sans-serif; white-space: pre-wrap }"
 SMALLEST_SCALE = 0.4
 
@@ -114,25 +116,37 @@ def states_of(field: Any) -> dict[str, Any]:
     return {mupdf.pdf_to_name(key): key for key in keys}
 
 
+def group_of(field: Any) -> list[Any]:
+    """A box with a name of its own is a field by itself."""
+    kids = mupdf.pdf_dict_getp(field, "Parent/Kids")
+    count = 0 if has_own(field, "T") else mupdf.pdf_array_len(kids)
+    return [mupdf.pdf_array_get(kids, at) for at in range(count)] or [field]
+
+
 def refresh_tick(widget: Any, field: Any) -> None:
     value = inherited(field, "V")
-    state = mupdf.pdf_to_name(value) or mupdf.pdf_to_text_string(value)
+    state = mupdf.pdf_to_name(value) or mupdf.pdf_to_text_string(value).removeprefix("/")
     if not state:
         return
-    states = states_of(field)
     # The boxes of a group share one value, which names the picture of the box that is ticked.
-    is_alone = mupdf.pdf_array_len(mupdf.pdf_dict_getp(field, "Parent/Kids")) <= 1 or has_own_value(field)
-    if is_alone and state not in states and states.keys() <= {"Off"}:
-        mupdf.pdf_dict_put_name(field, name("AS"), "Off" if state == "Off" else "Yes")
-        redraw(widget)
-    elif states:
-        if is_alone and state != "Off" and state not in states:
-            state = min(states.keys() - {"Off"})
+    states, group = states_of(field), group_of(field)
+    if not any(state in states_of(box) for box in group):
+        if state.lower() in UNTICKED:
+            state = "Off"
+        elif len(group) > 1 and not has_own(field, "V"):
+            # The value does not say which box it means, so the tick stays where readers show it.
+            return
+        else:
+            state = min(states.keys() - {"Off"}, default="Yes")
+        if state not in states and states.keys() <= {"Off"}:
+            mupdf.pdf_dict_put_name(field, name("AS"), state)
+            return redraw(widget)
+    if states:
         mupdf.pdf_dict_put(field, name("AS"), states.get(state, name("Off")))
 
 
-def has_own_value(field: Any) -> bool:
-    return not mupdf.pdf_is_null(mupdf.pdf_dict_get(field, name("V")))
+def has_own(field: Any, key: str) -> bool:
+    return not mupdf.pdf_is_null(mupdf.pdf_dict_get(field, name(key)))
 
 
 def linked(first: Any, following: Callable[[Any], Any]) -> Iterator[Any]:

@@ -259,6 +259,10 @@ def pdfs() -> None:
     form("tick-latin-1", box, False, {"V": "/Yes", "AS": "/Off"}, 24)
     put("form-tick-latin-1.pdf", (OUT / "form-tick-latin-1.pdf").read_bytes().replace(b"/Yes", b"/Sj\xed"))
     form("unticked", box, False, {"V": "/Off", "AS": "/Off"}, 24)
+    form("untick-no", box, False, {"V": "/No", "AS": "/Off"}, 24)
+    group = {"Parent": "<</T(group)/V/Unknown/Kids[<<>><</AP<</N<</Other<<>>>>>>>>]>>", "T": "null"}
+    form("tick-in-group", box, False, group | {"V": "null", "AS": "/Yes"}, 24)
+    form("untick-in-group", box, False, group | {"V": "/Other", "AS": "/Off"}, 24)
     form("untick-stale", box, False, {"V": "/Off", "AS": "/Yes"}, 24)
 
     with pymupdf.open(OUT / "form-undrawn.pdf") as pdf, pymupdf.open(OUT / "form-stale.pdf") as stale:
