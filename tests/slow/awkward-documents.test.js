@@ -69,6 +69,7 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['form-two-faced.pdf', { STALE_FIELDS: 1 }],
     ['form-far-too-long.pdf', { FORM_FIELDS: 1 }],
     ['form-scripts.pdf', {}],
+    ['form-latin-1.pdf', {}],
     ['portfolio.pdf', { PORTFOLIO_MEMBERS: 1 }],
     ['extras.pdf', { ATTACHMENTS: 2, XFA_FORM: 1, COMMENTS: 1, HIDDEN_LAYERS: 1 }],
     ['white.pdf', { BLANK_PAGES: 1 }],

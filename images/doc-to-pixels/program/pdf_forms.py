@@ -51,7 +51,9 @@ def value_of(field: Any) -> str:
     if mupdf.pdf_is_number(chosen):
         # The standard asks for a string, but some programs write a number, and readers show it.
         return str(mupdf.pdf_to_int64(chosen)) if mupdf.pdf_is_int(chosen) else f"{mupdf.pdf_to_real(chosen):.7g}"
-    values = [text(chosen, at) for at in range(mupdf.pdf_array_len(chosen))] or [mupdf.pdf_field_value(field)]
+    # A value that is written as a name may have bytes that are not UTF-8. They are most often Latin-1.
+    single = re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) & 0xFF), mupdf.pdf_field_value(field))
+    values = [text(chosen, at) for at in range(mupdf.pdf_array_len(chosen))] or [single]
     pairs = (mupdf.pdf_array_get(options, at) for at in range(mupdf.pdf_array_len(options)))
     labels = {text(pair, 0): text(pair, 1) for pair in pairs if mupdf.pdf_is_array(pair)}
     return ", ".join(labels.get(value, value) for value in values)

@@ -243,6 +243,7 @@ def pdfs() -> None:
     form("two-faced", text, "1290", {"V": "(9120)"})
     form("emptied", text, "eleven", {"V": "()"})
     form("number", text, "1250", {"V": "1250"})
+    form("latin-1", text, "", {"V": "/caf#E9", "AP": "null"})
     form("undrawn", text, "", {"V": "(ninety)", "AP": "null"})
     form("formatted", text, "USD 1,250.00", {"V": "(1250)", "AA": "<</F<</S/JavaScript/JS()>>>>"})
     form("formatted-stale", text, "USD 125.00", {"V": "(1250)", "AA": "<</F<</S/JavaScript/JS()>>>>"})
