@@ -105,6 +105,7 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['form-tick-undrawn.pdf', 'form-unticked.pdf', false],
     ['form-ticked.pdf', 'form-unticked.pdf', false],
     ['sheet-merged-upright-today.fods', 'sheet-merged-upright-again.fods', false],
+    ['typed-thanks.pdf', 'typed-greeting.pdf', false],
     ['ticked.docx', 'unticked.docx', false],
     ['cp932.txt', 'cp932.utf-8.txt', true],
     ['khmer.docx', 'khmer-bare.docx', false],

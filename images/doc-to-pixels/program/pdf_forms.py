@@ -157,8 +157,21 @@ def linked(first: Any, following: Callable[[Any], Any]) -> Iterator[Any]:
         first = following(first)
 
 
+def refresh_typed_text(annotation: Any) -> None:
+    """MuPDF draws typed text that has no picture in few scripts, unless it is rich text."""
+    note, text = mupdf.pdf_annot_obj(annotation), mupdf.pdf_annot_contents(annotation)
+    if max(text, default="") > "\xff" and not has_own(note, "AP") and not has_own(note, "RC"):
+        lines = "<br/>".join(map(escape, text.encode(errors="replace").decode().splitlines()))
+        mupdf.pdf_dict_put_text_string(note, name("RC"), f"<body><p>{lines}</p></body>")
+        redraw(annotation)
+
+
 def refresh(page: Any, report: Report) -> None:
     pdf_page = mupdf.pdf_page_from_fz_page(page.this)
+    annotations = list(linked(mupdf.pdf_first_annot(pdf_page), mupdf.pdf_next_annot))
+    notes = [note for note in annotations if mupdf.pdf_annot_type(note) == pymupdf.PDF_ANNOT_FREE_TEXT]
+    for note in notes:
+        refresh_typed_text(note)
     widgets = list(linked(mupdf.pdf_first_widget(pdf_page), mupdf.pdf_next_widget))
     for widget in widgets:
         field, kind = mupdf.pdf_annot_obj(widget), mupdf.pdf_widget_type(widget)
@@ -169,8 +182,8 @@ def refresh(page: Any, report: Report) -> None:
             refresh_tick(widget, field)
         elif kind in (TEXT, COMBO, LIST):
             refresh_text(page, widget, field, report)
-    if widgets:
+    if widgets or notes:
         # Any change to the document makes MuPDF forget the pictures that it made for annotations without one.
-        for annotation in [*widgets, *linked(mupdf.pdf_first_annot(pdf_page), mupdf.pdf_next_annot)]:
+        for annotation in [*widgets, *annotations]:
             mupdf.pdf_annot_request_synthesis(annotation)
         mupdf.pdf_update_page(pdf_page)

@@ -275,6 +275,11 @@ def pdfs() -> None:
         pdf.xref_set_key(page.annot_xrefs()[0][0], "AP", "null")
         pdf.save(OUT / "form-mixed.pdf")
 
+    for name, word in {"thanks": "धन्यवाद", "greeting": "नमस्कार"}.items():
+        pdf, page = new_pdf()
+        pdf.xref_set_key(page.add_freetext_annot((30, 140, 300, 170), word, fontsize=14).xref, "AP", "null")
+        pdf.save(OUT / f"typed-{name}.pdf")
+
     pdf, page = new_pdf()
     pdf.save(OUT / "locked.pdf", encryption=pymupdf.PDF_ENCRYPT_AES_256, user_pw=PASSWORD)
     pdf.embfile_add("a.txt", b"a")
