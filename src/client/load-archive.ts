@@ -58,6 +58,7 @@ async function requireBlobs({ store, contents }: ReleaseArchive, all: Descriptor
 function deltasOf({ store, contents }: ReleaseArchive): DeltaSource {
   return {
     offers: async () => offersIn(contents?.deltas ?? []),
+    replacesLayers: true,
     onFailure({ layer, error }) {
       if (toSandsealError(error).kind === 'unavailable') throw error;
       throw refused('BAD_ARCHIVE', `${store.location} cannot give the layer ${layer.digest}: ${messageOf(error)}`, {

@@ -20,6 +20,8 @@ export interface DeltaSource {
   offers(installed: Digest): Promise<Offer[]>;
   /** Throw to give up. Otherwise the whole layer is fetched. */
   onFailure(failed: FailedRoute): void;
+  /** The source has a delta in place of its layer, so a download of that layer cannot be finished from it. */
+  replacesLayers?: boolean;
 }
 
 export interface Download {
@@ -58,12 +60,12 @@ export async function attachedOffers(
 }
 
 async function cheapestRoute(layer: Descriptor, offers: Offer[], held: Descriptor[], store: LocalStore) {
-  let best: { route?: Route; bytes: number } = { bytes: await bytesLeft(store, [layer]) };
+  let best: { route: Route; bytes: number } | undefined;
   for (const { blob: delta, sources: wanted } of offers.filter((offer) => offer.layer === layer.digest)) {
     const sources = [...new Set(wanted)].flatMap((digest) => held.find((old) => old.digest === digest) ?? []);
     if (sources.length < wanted.length || delta.size >= layer.size) continue;
     const bytes = await bytesLeft(store, await store.lacking([delta]));
-    if (bytes >= best.bytes || (await store.lacking(sources)).length > 0) continue;
+    if ((best && bytes >= best.bytes) || (await store.lacking(sources)).length > 0) continue;
     best = { route: { layer, delta, sources }, bytes };
   }
   return best;
@@ -78,10 +80,12 @@ export async function planDownload(
   const offers = (installed && (await deltas?.offers(installed.digest))) ?? [];
   const download: Download = { routes: [], whole: [], bytes: 0 };
   for (const blob of missing) {
-    const { route, bytes } = await cheapestRoute(blob, offers, installed?.body.layers ?? [], store);
-    if (route) download.routes.push(route);
+    const best = await cheapestRoute(blob, offers, installed?.body.layers ?? [], store);
+    const wholeBytes = await bytesLeft(store, [blob]);
+    const chosen = best && (deltas?.replacesLayers || best.bytes < wholeBytes) ? best : undefined;
+    if (chosen) download.routes.push(chosen.route);
     else download.whole.push(blob);
-    download.bytes += bytes;
+    download.bytes += chosen?.bytes ?? wholeBytes;
   }
   return download;
 }

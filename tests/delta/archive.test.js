@@ -15,7 +15,7 @@ import { attachDeltas } from '../../src/delta/attach.ts';
 import { loadArchive, prepareArchive, upgradeImage, verifyLocal } from '../../src/index.ts';
 import { digestOf } from '../../src/io/digest.ts';
 import { withTarFile } from '../../src/oci/tar-file.ts';
-import { filesIn, newClient, newPublisher, refusal } from '../client/releases.js';
+import { filesIn, newClient, newPublisher, refusal, storedBlob } from '../client/releases.js';
 import { sandsealOk } from '../support/cli.js';
 import { flipByte, tempDir } from '../support/files.js';
 import { data, deltaOf } from './operations.js';
@@ -77,6 +77,14 @@ describe('an archive of deltas', () => {
   test('is made though the release has none, and loads', async () => {
     expect(archive.size).toBeLessThan((await pack({ since: old.digest })).size / 10);
     await expectLoads(archive.output);
+  });
+
+  test('loads though an upgrade has fetched all but the end of a layer', async () => {
+    const [client, complete] = [await clientWith('v2'), await clientWith('v3')];
+    const layer = fresh.layers[1];
+    writeFileSync(`${storedBlob(client, layer)}.partial`, readFileSync(storedBlob(complete, layer)).subarray(0, -10));
+    await load(archive.output, client);
+    expect(await verifyLocal({ ...trust, full: true }, client)).toMatchObject({ digest: fresh.digest });
   });
 
   test('names the release that it needs', () =>
