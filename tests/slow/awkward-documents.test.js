@@ -48,6 +48,7 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['sheet-low-row.fods', /pay for.*today/],
     ['sheet-merged.fods', /The timber was refused today/],
     ['sheet-merged-indented.fods', /2025-12-09/],
+    ['sheet-large-words.fods', /timber was refused/],
     ['sheet-wrapped-date.fods', /2025-12-09/],
     ['sheet-justified-date.fods', /2025-12-09/],
     ['sheet-long.fods', /finally/],

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from com.sun.star.sheet import FormulaResult
-from com.sun.star.sheet.CellFlags import DATETIME, FORMULA, STRING, VALUE
+from com.sun.star.sheet.CellFlags import DATETIME, FORMATTED, FORMULA, STRING, VALUE
 from com.sun.star.table import CellVertJustify2
 from com.sun.star.table.CellHoriJustify import STANDARD
 
@@ -32,6 +32,12 @@ SHORTEST_SPILL = 12
 SMALL_BLOCK = 12_000
 
 
+def font_size(cell: Any) -> float:
+    """The largest in a cell, whose words may each have their own."""
+    runs = [run for line in cell.getText() for run in line] if cell.queryContentCells(FORMATTED).hasElements() else []
+    return float(max(part.CharHeight for part in [cell, *runs]) * POINT)
+
+
 def text_width(text: str, cell: Any) -> float:
     """A little more than a line of text takes in the usual fonts."""
     ems = sum(
@@ -44,7 +50,7 @@ def text_width(text: str, cell: Any) -> float:
         else 0.6
         for letter in text
     )
-    return float(ems * cell.CharHeight * POINT * (1.1 if cell.CharWeight > 100 else 1) + PADDING)
+    return float(ems * font_size(cell) * (1.1 if cell.CharWeight > 100 else 1) + PADDING)
 
 
 def cell_count(ranges: Any) -> int:
@@ -147,7 +153,7 @@ def fit_merged(sheet: Any, cell: Any) -> None:
             cell.getColumns().getByIndex(0).Width += math.ceil(widths[0] - size.Width)
     elif lines > 1:
         cell.IsTextWrapped = True
-        height = lines * cell.CharHeight * POINT * 1.25
+        height = lines * font_size(cell) * 1.25
     if height > size.Height:
         row = cell.getRows().getByIndex(0)
         row.Height = min(row.Height + math.ceil(height - size.Height), TALLEST_ROW)

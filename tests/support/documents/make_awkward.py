@@ -113,6 +113,7 @@ def sheets() -> None:
         + style("justified", "table-cell", 'fo:text-align="justify"', of="paragraph")
         + style("indented", "table-cell", 'fo:text-align="start" fo:margin-left="1cm"', of="paragraph")
         + style("upright", "table-cell", 'style:rotation-angle="90"')
+        + style("large", "text", 'fo:font-size="20pt"')
         + style("hidden", "table", 'table:display="false"')
     )
     styles = styles.replace('"table-cell">', '"table-cell" style:data-style-name="date">')
@@ -121,6 +122,7 @@ def sheets() -> None:
     narrow = row(cell("Delivery of the timber was refused") + cell("9876543210") + cell("Friday"))
     low = 'table:style-name="low"'
     across, down = 'table:number-columns-spanned="{}"'.format, 'table:number-rows-spanned="2"'
+    large = 'The <text:span text:style-name="large">timber was refused</text:span>'
     bodies = {
         "narrow": sheet(narrow),
         "protected": sheet(narrow, 'table:protected="true" table:protection-key="AAAAAAAAAAAAAAAAAAAAAAAAAAA="'),
@@ -129,6 +131,7 @@ def sheets() -> None:
         "merged": sheet(row(cell("The timber was refused today", across(3)) + covered, low)),
         "merged-indented": sheet(row(cell("Due")) + row(cell("46000", f'{across(2)} table:style-name="indented"'))),
         "merged-wide": sheet(row(cell("Title", across(30)) + "<table:covered-table-cell/>" * 29)),
+        "large-words": sheet(row(cell(large) + "<table:table-cell/>" * 3 + cell("next"))),
         "wrapped-date": sheet(row(cell("Due") + cell("next")) + row(cell("46000", 'table:style-name="wrap"'))),
         "justified-date": sheet(row(cell("Due")) + row(cell("46000", 'table:style-name="justified"'))),
         "long": sheet(row(cell("and so on " * 60 + "finally") + cell("next"))),
