@@ -1,19 +1,9 @@
-"""Splits an author field into people, and knows each person's name however it is written."""
+"""Knows a person's name however it is written."""
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-SEPARATOR = re.compile(
-    r"[;:|/\\&+()<>\[\]\t\r\n\0、，；•—]|\s(?:and|und|et|och|og|with|[-–·])\s|^(?:\w+ )?by\s"
-    # "And" in some more languages. As a capital it would be an initial.
-    r"|\s(?-i:[eiyи]|en)\s",
-    re.IGNORECASE,
-)
-# An address such as jane.doe@example.org spells out its owner's name.
-NAME_IN_ADDRESS = re.compile(r"([^\W\d_]{2,}(?:[._][^\W\d_]{2,})+)\d*@")
-HONORIFIC = re.compile(r"\b(?:(?:Dr|Prof|Mr|Mrs|Ms|Mx|Ing|Dipl|Jr|Sr|Ph\.?D|Esq)\b[.-]*|et al\.?)")
 # What programs and offices write where they have no name.
 NOBODY = set(
     """admin administrator adobe anonymous author autor auteur benutzer co company corp corporation default
@@ -29,7 +19,6 @@ NO_LETTER = re.compile(r"[\W_]+")
 LETTER = r"[^\W\d_\u0590-\U0010ffff]"
 SPACED_SCRIPTS_END = "\u0590"
 RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff]")
-LONGEST_NAME = 200
 # A shorter name, such as initials, counts only as it was written.
 SHORTEST_FOLDED = 4
 # From this length on, letters may be spaced out or hyphenated. A shorter name would be found across other words.
@@ -116,29 +105,3 @@ def pattern_of(words: list[str]) -> str:
     within = r"[\W_]{0,2}" if len(letters) >= SHORTEST_SPACED or not is_spaced_script else ""
     pattern = r"[\W_]{0,3}".join(within.join(word) for word in words)
     return f"(?<!{LETTER}){pattern}(?!{LETTER})" if is_spaced_script and len(letters) < SHORTEST_JOINED else pattern
-
-
-def is_somebody(name: str) -> bool:
-    words = [word for word in WORD.findall(folded(name)) if not word.isdigit()]
-    return len("".join(words)) > 1 and not NOBODY.issuperset(words) and len(name) <= LONGEST_NAME
-
-
-def split_names(field: str) -> Iterator[str]:
-    for segment in SEPARATOR.split(HONORIFIC.sub("", unicodedata.normalize("NFC", field))):
-        parts = [part for part in (" ".join(part.split()).strip("\"'") for part in segment.split(",")) if part]
-        # "Doe, Jane" is one person. "Jane Doe, John Roe" are two, and "Jane Doe, Sales" may be either.
-        if len(parts) == 2 and not all(" " in part for part in parts):
-            yield ", ".join(parts)
-            yield from (part for part in parts[:1] if " " in part)
-        else:
-            yield from parts
-    yield from (NO_LETTER.sub(" ", name) for name in NAME_IN_ADDRESS.findall(field[: 10 * LONGEST_NAME]))
-
-
-def people_in(fields: Iterable[str]) -> list[Person]:
-    """Each person once, in the order in which they were seen."""
-    people: dict[str, Person] = {}
-    for field in dict.fromkeys(fields):
-        for name in filter(is_somebody, split_names(field)):
-            people.setdefault(folded(name), Person(name))
-    return list(people.values())

@@ -12,10 +12,10 @@ from collections.abc import Iterator
 import pikepdf
 from pikepdf import Dictionary, Name, Object, Pdf, Stream, String
 
+from author_fields import people_in
 from documents import content_of
 from drawn_text import drawn_texts
 from embedded import Fields, embedded_fields, picture_file
-from names import people_in
 from objects import ARRAY, DICTIONARY, NAME, STREAM, STRING, entries, key_bytes, type_of
 from people import names_in_embedded
 from readings import WIDE_MARKS, decoded
