@@ -24,6 +24,8 @@ const WARNINGS = {
   surname: [`${still('on page 1', 'Brennecke')} It is part of a name.`],
   'surname-in-capitals': [`${still('on page 1', 'Brennecke')} It is part of a name.`],
   'with-initials': ['Ann Roe', 'Ivo Tam', 'Eva Paz'].map((name) => still('on page 1', name)),
+  'middle-name': [still('on page 1', 'Ann Roe')],
+  'no-middle-name': [],
   initials: [still('on page 1', 'JD')],
   kerned: ON_PAGE,
   'off-page': ON_PAGE,

@@ -10,6 +10,10 @@ NOBODY = set(
     department gmbh group guest inc llc ltd microsoft na none null office owner pc reviewer root team the unknown
     untitled user usuario utilisateur windows word""".split()
 )
+# The words of a name that have no capital.
+PARTICLES = set("al bin da das de del della den der di do dos du el ibn la le ten ter van von zu".split())
+# A heading gives these a capital too.
+NO_MIDDLE_NAME = "and|at|by|for|from|in|is|of|on|or|the|to|with"
 ACCENT = re.compile("[\u0300-\u036f\u0591-\u05c7\u064b-\u065f\u00ad\u200b-\u200f]")
 PLAIN_LETTERS = {"ı": "i", "ø": "o", "ł": "l", "đ": "d", "æ": "ae", "œ": "oe"}
 UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
@@ -35,6 +39,10 @@ def folded(text: str) -> str:
     return " ".join(text.split())
 
 
+def fits_in_name(word: str) -> bool:
+    return not word.islower() or word in PARTICLES
+
+
 class Text:
     """A text in the forms that every name's search needs."""
 
@@ -45,6 +53,11 @@ class Text:
 
     def has_word(self, word: str) -> bool:
         return word in self.written and bool(re.search(rf"(?<!\w){re.escape(word)}(?!\w)", self.written))
+
+    @cached_property
+    def capitalized(self) -> "Text":
+        """Only the words that could be part of a name. The gap for any other word is too wide for a name to span."""
+        return Text(WORD.sub(lambda word: word[0] if fits_in_name(word[0]) else ";;;;", self.written))
 
 
 class Person:
@@ -76,27 +89,40 @@ class Person:
         return last if len(last) >= SHORTEST_FOLDED and last[0].isupper() and folded(last) not in NOBODY else None
 
     @cached_property
-    def with_initials(self) -> tuple[str, str] | None:
-        """The surname, and a pattern for forms such as "J. Doe", "Doe, J." and "Jane M. Doe"."""
+    def first_and_last(self) -> tuple[str, str] | None:
         family, _, given = self.name.partition(",")
         words = WORD.findall(folded(f"{given} {family}"))
         if not 2 <= len(words) <= 4 or "@" in self.name or len(words[-1]) < 2 or words[-1] in NOBODY:
             return None
-        first, last = words[0], words[-1]
-        forms = rf"(?:{first[0]}[._] ?|{first}[ ._])(?:{LETTER}(?:\. ?|[ _])){{0,2}}{last}(?!{LETTER})"
-        return last, rf"(?<!{LETTER})(?:{forms}|{last}, {first[0]}\.)"
+        return words[0], words[-1]
 
     def is_in(self, text: Text) -> bool:
         if self.length < SHORTEST_FOLDED and max(self.name) < SPACED_SCRIPTS_END:
             return text.has_word(self.name)
-        if self.with_initials:
-            surname, pattern = self.with_initials
-            if surname in text.folded and re.search(pattern, text.folded):
+        if self.first_and_last:
+            first, last = self.first_and_last
+            if last in text.folded and any(has_form(text, first, last) for has_form in OTHER_FORMS):
                 return True
         return any(
             letters in text.letters and re.search(pattern_of(words), text.folded)
             for letters, words in self.spellings.items()
         )
+
+
+def has_initials(text: Text, first: str, last: str) -> bool:
+    """As in "J. Doe", "Doe, J." and "Jane M. Doe"."""
+    forms = rf"(?:{first[0]}[._] ?|{first}[ ._])(?:{LETTER}(?:\. ?|[ _])){{0,2}}{last}(?!{LETTER})"
+    return bool(re.search(rf"(?<!{LETTER})(?:{forms}|{last}, {first[0]}\.)", text.folded))
+
+
+def has_middle_name(text: Text, first: str, last: str) -> bool:
+    """As in "Jane Mary Doe". Capitals tell it from a sentence."""
+    middle = rf"(?!(?:{NO_MIDDLE_NAME}) ){LETTER}+(?:-{LETTER}+)?"
+    pattern = re.compile(rf"(?<!{LETTER}){first}[ -]{middle}[ -]{last}(?!{LETTER})")
+    return bool(pattern.search(text.folded) and pattern.search(text.capitalized.folded))
+
+
+OTHER_FORMS = [has_initials, has_middle_name]
 
 
 def pattern_of(words: list[str]) -> str:
