@@ -29,6 +29,8 @@ SHORTEST_FOLDED = 4
 SHORTEST_SPACED = 7
 # From this length on, a name counts even inside a longer word.
 SHORTEST_JOINED = 12
+# From this length on, a surname with an initial before it is hardly ever another word.
+SHORTEST_IN_LOGIN = 7
 
 
 def folded(text: str) -> str:
@@ -101,7 +103,8 @@ class Person:
             return text.has_word(self.name)
         if self.first_and_last:
             first, last = self.first_and_last
-            if last in text.folded and any(has_form(text, first, last) for has_form in OTHER_FORMS):
+            may_be_there = last in text.folded or ("@" in text.folded and first in text.folded)
+            if may_be_there and any(has_form(text, first, last) for has_form in OTHER_FORMS):
                 return True
         return any(
             letters in text.letters and re.search(pattern_of(words), text.folded)
@@ -122,7 +125,16 @@ def has_middle_name(text: Text, first: str, last: str) -> bool:
     return bool(pattern.search(text.folded) and pattern.search(text.capitalized.folded))
 
 
-OTHER_FORMS = [has_initials, has_middle_name]
+def has_login(text: Text, first: str, last: str) -> bool:
+    """As in jdoe@example.org. A short one counts only in an address, since Sam Hall's is also a word."""
+    mailboxes = rf"{first[0]}-?{last}|{last}(?:[._-]?{first[0]})?|{first}[._-]?{last[0]}"
+    if "@" in text.folded and re.search(rf"(?<![\w.-])(?:{mailboxes})\d*@[\w-]+\.\w", text.folded):
+        return True
+    login = rf"(?<!{LETTER}){first[0]}{last}(?!{LETTER})"
+    return len(last) >= SHORTEST_IN_LOGIN and bool(re.search(login, text.folded))
+
+
+OTHER_FORMS = [has_initials, has_middle_name, has_login]
 
 
 def pattern_of(words: list[str]) -> str:
