@@ -29,6 +29,8 @@ const WARNINGS = {
   mailbox: ['Ann Roe', 'Ivo Tam', 'Eva Paz'].map((name) => still('on page 1', name)),
   login: [still('in a bookmark')],
   'no-login': [],
+  departments: [],
+  'name-in-brackets': ['Ana Sales', 'itam', 'Eva Paz'].map((name) => still('on page 1', name)),
   initials: [still('on page 1', 'JD')],
   kerned: ON_PAGE,
   'off-page': ON_PAGE,

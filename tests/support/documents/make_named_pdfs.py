@@ -288,6 +288,9 @@ make("no-middle-name", says("Ann likes Roe a lot, as Ann And Roe do at Ann Smith
 make("mailbox", says("aroe@example.org, tami@example.org, evap@example.org"), author="Ann Roe; Ivo Tam; Eva Paz")
 make("login", bookmark("Printed by obrennecke"))
 make("no-login", says("We shall write to marshall@example.org"), author="Sam Hall")
+departments = "Ann Roe (Sales); Ivo Tam [Leeds]; Eva Paz (Orchard Services); Al Lee - Human Resources"
+make("departments", says("Sales, Services and Human Resources meet in Leeds"), author=departments)
+make("name-in-brackets", says("Ana Sales, itam, Eva Paz"), author="u17 (Ana Sales); Ivo Tamm (itam); Al Lee (Eva Paz)")
 make("initials", says("Checked by JD."), comment("JD"), author=None)
 make("kerned", shows("[(OD) 20 (AL) 60 <5953> -300 (BRENN-)] TJ 0 -14 Td (ECKE) Tj"))
 make("off-page", shows(f"({NAME}) Tj", at="-900 600"))
