@@ -3,13 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
-from names import NO_LETTER, NOBODY, WORD, Person, folded
+from names import NO_LETTER, NOBODY, PARTICLES, WORD, Person, PossiblePerson, fits_in_name, folded
 
 SEPARATOR = re.compile(
     r"[;:|/\\&+()<>\[\]\t\r\n\0、，；•—]|\s(?:and|und|et|och|og|with|[-–·])\s|^(?:\w+ )?by\s"
     # "And" in some more languages. As a capital it would be an initial.
-    r"|\s(?-i:[eiyи]|en)\s",
+    r"|\s(?-i:[eiyи]|en)\s"
+    # An address ends the name before it.
+    r"|\s(?=[\w.-]{1,64}@)",
     re.IGNORECASE,
 )
 # An address such as jane.doe@example.org spells out its owner's name.
@@ -26,6 +29,8 @@ ORGANIZATION = NOBODY | set(
     software solutions support systems technologies times union university vertrieb""".split()
 )
 BRACKETS_AFTER_FULL_NAME = re.compile(r"(\w[.,]? \w{2,40}) ?[(\[]([^()\[\]@]{1,60})[)\]]")
+# Chinese, Japanese and Korean write a full name as one word.
+NAME_IN_ONE_WORD = re.compile("[\u3005\u4e00-\u9fff\uac00-\ud7a3]{3,5}")
 LONGEST_NAME = 200
 
 
@@ -65,10 +70,26 @@ def split_names(field: str) -> Iterator[str]:
     yield from (NO_LETTER.sub(" ", name) for name in NAME_IN_ADDRESS.findall(field[: 10 * LONGEST_NAME]))
 
 
+def names_between_spaces(name: str) -> list[str]:
+    """A long name may be a list with nothing but spaces in it. Most people in a list have two words."""
+    words = name.split()
+    if "," in name or is_organization(name) or not all(map(fits_in_name, words)):
+        return []
+    if any(map(NAME_IN_ONE_WORD.fullmatch, words)):
+        return list(filter(NAME_IN_ONE_WORD.fullmatch, words))
+    full_words = [at for at, word in enumerate(words) if word not in PARTICLES and len(word.rstrip(".")) > 1]
+    if len(full_words) < 4:
+        return []
+    # With an odd number of words, any two neighbours may belong together.
+    pairs = list(pairwise(full_words))[:: 1 if len(full_words) % 2 else 2]
+    return [" ".join(words[first : last + 1]) for first, last in pairs]
+
+
 def people_in(fields: Iterable[str]) -> list[Person]:
-    """Each person once, in the order in which they were seen."""
+    """Each person once, in the order in which they were seen. Those who may be nobody come last."""
+    names = [name for field in dict.fromkeys(fields) for name in split_names(field)]
+    possible = [part for name in names for part in names_between_spaces(name)]
     people: dict[str, Person] = {}
-    for field in dict.fromkeys(fields):
-        for name in filter(is_somebody, split_names(field)):
-            people.setdefault(folded(name), Person(name))
+    for person in [*map(Person, filter(is_somebody, names)), *map(PossiblePerson, filter(is_somebody, possible))]:
+        people.setdefault(folded(person.name), person)
     return list(people.values())

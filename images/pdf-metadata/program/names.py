@@ -112,6 +112,17 @@ class Person:
         )
 
 
+class PossiblePerson(Person):
+    """Words that may be no name at all. They count only together, and with their capitals."""
+
+    @cached_property
+    def surname(self) -> None:
+        return None
+
+    def is_in(self, text: Text) -> bool:
+        return super().is_in(text) and super().is_in(text.capitalized)
+
+
 def has_initials(text: Text, first: str, last: str) -> bool:
     """As in "J. Doe", "Doe, J." and "Jane M. Doe"."""
     forms = rf"(?:{first[0]}[._] ?|{first}[ ._])(?:{LETTER}(?:\. ?|[ _])){{0,2}}{last}(?!{LETTER})"

@@ -291,6 +291,11 @@ make("no-login", says("We shall write to marshall@example.org"), author="Sam Hal
 departments = "Ann Roe (Sales); Ivo Tam [Leeds]; Eva Paz (Orchard Services); Al Lee - Human Resources"
 make("departments", says("Sales, Services and Human Resources meet in Leeds"), author=departments)
 make("name-in-brackets", says("Ana Sales, itam, Eva Paz"), author="u17 (Ana Sales); Ivo Tamm (itam); Al Lee (Eva Paz)")
+make("spaced-authors", says("Ann Roe met Jan van Dam"), author="Ivo M. Tam Ann Roe Jan van Dam Eva Paz")
+make("spaced-authors-odd", says("By Eva Paz"), author="Ann Mary Roe Eva Paz")
+make("spaced-authors-chinese", bookmark("李小龙的花园"), author="王大明 李小龙")
+make("spaced-address", says("By Ann Roe"), author="Ann Roe gate@example.org")
+make("long-author", says("Apple, apple tree, Green Valley"), author="Apple Tree Fan Club; Green Valley Water Board")
 make("initials", says("Checked by JD."), comment("JD"), author=None)
 make("kerned", shows("[(OD) 20 (AL) 60 <5953> -300 (BRENN-)] TJ 0 -14 Td (ECKE) Tj"))
 make("off-page", shows(f"({NAME}) Tj", at="-900 600"))
