@@ -36,6 +36,8 @@ const WARNINGS = {
   'spaced-authors-chinese': [still('in a bookmark', '李小龙')],
   'spaced-address': [still('on page 1', 'Ann Roe')],
   'long-author': [],
+  'custom-keys': ['Ann Roe', 'Ivo Tam', 'Eva Paz', 'Al Lee'].map((name) => still('on page 1', name)),
+  'other-custom-keys': [],
   initials: [still('on page 1', 'JD')],
   kerned: ON_PAGE,
   'off-page': ON_PAGE,

@@ -60,7 +60,7 @@ def without_remarks(field: str) -> str:
 
 def split_names(field: str) -> Iterator[str]:
     for segment in SEPARATOR.split(without_remarks(HONORIFIC.sub("", unicodedata.normalize("NFC", field)))):
-        parts = [part for part in (" ".join(part.split()).strip("\"'") for part in segment.split(",")) if part]
+        parts = [part for part in (" ".join(part.split()).strip("\"'#") for part in segment.split(",")) if part]
         # "Doe, Jane" is one person. "Jane Doe, John Roe" are two, and "Jane Doe, Sales" may be either.
         if len(parts) == 2 and not all(" " in part for part in parts):
             yield ", ".join(parts)

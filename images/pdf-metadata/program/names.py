@@ -6,9 +6,9 @@ from functools import cached_property
 
 # What programs and offices write where they have no name.
 NOBODY = set(
-    """admin administrator adobe anonymous author autor auteur benutzer co company corp corporation default
-    department gmbh group guest inc llc ltd microsoft na none null office owner pc reviewer root team the unknown
-    untitled user usuario utilisateur windows word""".split()
+    """admin administrator adobe anonymous approved author autor auteur benutzer co company corp corporation default
+    department editor false gmbh group guest inc llc ltd microsoft na no none null office owner pc pending reviewer root
+    tbd team the true unknown untitled user usuario utilisateur windows word yes""".split()
 )
 # The words of a name that have no capital.
 PARTICLES = set("al bin da das de del della den der di do dos du el ibn la le ten ter van von zu".split())

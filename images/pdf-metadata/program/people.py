@@ -19,10 +19,14 @@ from xmp import PARSER
 
 # The names of fields that hold a person, in Info, XMP, EXIF, IPTC and office documents.
 PERSON_FIELD = re.compile(
-    r"(authors?|author_?(name|email|emaildisplayname)|artist|by-?line|contributor|(last)?(modified|saved|created)_?by"
-    r"|initial-?creator|manager|owner(name)?|captionwriter|writer-editor|username|ciemailwork)$",
+    r"(authors?|author(name|email|emaildisplayname)|artist|byline|contributors?|initialcreator|manager|owner(name)?"
+    r"|(approved|authored|checked|created|drawn|edited|modified|prepared|reviewed|revised|saved|set|signed|submitted"
+    r"|written)by|(approver|(?<!cr)editor|reviewer|signer|translator)(s|name)?|contact(name|person)|typist"
+    r"|sharedwithusers|captionwriter|username|ciemailwork)$",
     re.IGNORECASE,
 )
+# People type spaces into the names of their own fields. Acrobat escapes them in XMP.
+GAP_IN_FIELD = re.compile("[ _-]|\u21820020")
 # In XMP and office documents, Creator is a person. In a PDF's Info it is a program.
 CREATOR_FIELD = re.compile(r"(dc|XML|XMP|XMP-\w+):Creator$")
 XMP_CREATOR = "{http://purl.org/dc/elements/1.1/}creator"
@@ -32,7 +36,7 @@ LARGEST_REVISION = 100_000_000
 
 @cache
 def is_person_field(name: str) -> bool:
-    return bool(PERSON_FIELD.search(name))
+    return bool(PERSON_FIELD.search(GAP_IN_FIELD.sub("", name)))
 
 
 def strings_in(value: object) -> Iterator[str]:

@@ -263,6 +263,14 @@ def creator_in_xmp(pdf: Pdf, _: Object) -> None:
         packet["dc:creator"] = ["Ivo Tamm", NAME]
 
 
+def info(fields: dict[str, str]) -> Change:
+    def change(pdf: Pdf, _: Object) -> None:
+        for key, value in fields.items():
+            pdf.docinfo[f"/{key}"] = value
+
+    return change
+
+
 def scan(pdf: Pdf, page: Object) -> None:
     page.Contents.write(b"")
     photograph(Image.Exif())(pdf, page)
@@ -296,6 +304,10 @@ make("spaced-authors-odd", says("By Eva Paz"), author="Ann Mary Roe Eva Paz")
 make("spaced-authors-chinese", bookmark("李小龙的花园"), author="王大明 李小龙")
 make("spaced-address", says("By Ann Roe"), author="Ann Roe gate@example.org")
 make("long-author", says("Apple, apple tree, Green Valley"), author="Apple Tree Fan Club; Green Valley Water Board")
+roles = {"Checked by": "Ann Roe", "Last Modified By": "Ivo Tam", "Manager": "Eva Paz", "Reviewer": "Al Lee"}
+make("custom-keys", says("Ann Roe, Ivo Tam, Eva Paz, Al Lee"), info(roles), author=None)
+no_roles = {"Approver": "Pending", "Editor": "Acme PDF Editor", "SortBy": "Orchard", "Creditor": "Orchard"}
+make("other-custom-keys", says("Pending: a letter to the Editor"), info(no_roles), author=None)
 make("initials", says("Checked by JD."), comment("JD"), author=None)
 make("kerned", shows("[(OD) 20 (AL) 60 <5953> -300 (BRENN-)] TJ 0 -14 Td (ECKE) Tj"))
 make("off-page", shows(f"({NAME}) Tj", at="-900 600"))
