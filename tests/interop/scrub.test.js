@@ -38,6 +38,8 @@ const WARNINGS = {
   'long-author': [],
   'custom-keys': ['Ann Roe', 'Ivo Tam', 'Eva Paz', 'Al Lee'].map((name) => still('on page 1', name)),
   'other-custom-keys': [],
+  rights: ['Eva Paz', 'Ann M. Roe', 'Ivo Tam'].map((name) => still('on page 1', name)),
+  'rights-of-nobody': [],
   initials: [still('on page 1', 'JD')],
   kerned: ON_PAGE,
   'off-page': ON_PAGE,

@@ -85,10 +85,10 @@ def names_between_spaces(name: str) -> list[str]:
     return [" ".join(words[first : last + 1]) for first, last in pairs]
 
 
-def people_in(fields: Iterable[str]) -> list[Person]:
+def people_in(fields: Iterable[str], possible_names: Iterable[str]) -> list[Person]:
     """Each person once, in the order in which they were seen. Those who may be nobody come last."""
     names = [name for field in dict.fromkeys(fields) for name in split_names(field)]
-    possible = [part for name in names for part in names_between_spaces(name)]
+    possible = [*possible_names, *(part for name in names for part in names_between_spaces(name))]
     people: dict[str, Person] = {}
     for person in [*map(Person, filter(is_somebody, names)), *map(PossiblePerson, filter(is_somebody, possible))]:
         people.setdefault(folded(person.name), person)

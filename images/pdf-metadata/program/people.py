@@ -11,11 +11,12 @@ from asn1crypto import cms, x509
 from lxml import etree
 from pikepdf import Array, Dictionary, Name, Object, Pdf, Stream, String
 
+from copyright_notices import holders_in
 from documents import FIELD_ANNOTATIONS, content_of, is_signature
 from embedded import Fields
 from objects import all_entries, entries
 from readings import decoded
-from xmp import PARSER
+from xmp import PARSER, read_properties
 
 # The names of fields that hold a person, in Info, XMP, EXIF, IPTC and office documents.
 PERSON_FIELD = re.compile(
@@ -30,6 +31,7 @@ GAP_IN_FIELD = re.compile("[ _-]|\u21820020")
 # In XMP and office documents, Creator is a person. In a PDF's Info it is a program.
 CREATOR_FIELD = re.compile(r"(dc|XML|XMP|XMP-\w+):Creator$")
 XMP_CREATOR = "{http://purl.org/dc/elements/1.1/}creator"
+NOTICE_KEYS = ("/Copyright", "/Rights")
 MOST_REVISIONS = 20
 LARGEST_REVISION = 100_000_000
 
@@ -112,6 +114,16 @@ def names_in_document(pdf: Pdf) -> Iterator[str]:
             yield from names_in_signature(item)
         elif "/T" in own and "/Rect" in own:
             yield from commenter_of(item)
+
+
+def copyright_holders(pdf: Pdf) -> Iterator[str]:
+    """Only the document's own. A font's notice names its maker, who has nothing to do with the document."""
+    info, packet = pdf.trailer.get("/Info"), pdf.Root.get("/Metadata")
+    fields = dict(entries(info)) if isinstance(info, Dictionary) else {}
+    notices = [text for key in NOTICE_KEYS for text in strings_in(fields.get(key))]
+    rights = read_properties(content_of(packet)).get("dc:rights") if isinstance(packet, Stream) else None
+    for notice in notices if rights is None else [*notices, *rights.itertext()]:
+        yield from holders_in(notice)
 
 
 def names_in_revision(pdf: Pdf) -> Iterator[str]:

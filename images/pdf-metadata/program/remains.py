@@ -195,11 +195,11 @@ def position_in(fields: Fields) -> str:
     return ", ".join(str(value) for name, value in fields.items() if POSITION_FIELD.search(name) and value)
 
 
-def warnings_about(path: str, names: list[str]) -> Iterator[str]:
+def warnings_about(path: str, names: list[str], possible_names: list[str]) -> Iterator[str]:
     """A line for each person, home folder and GPS position in the PDF at `path`, and for what could not be read."""
     with pikepdf.open(path) as pdf:
         embeds = embedded_fields(pdf)
-        people = people_in([*names, *names_in_embedded(embeds)])
+        people = people_in([*names, *names_in_embedded(embeds)], possible_names)
         search = Search(people[:MOST_NAMES])
         if len(people) > MOST_NAMES:
             search.could_not_read("everywhere", f"there are more than {MOST_NAMES} of them")

@@ -271,6 +271,14 @@ def info(fields: dict[str, str]) -> Change:
     return change
 
 
+def rights(notice: str) -> Change:
+    def change(pdf: Pdf, _: Object) -> None:
+        with pdf.open_metadata(update_docinfo=False) as packet:
+            packet["dc:rights"] = notice
+
+    return change
+
+
 def scan(pdf: Pdf, page: Object) -> None:
     page.Contents.write(b"")
     photograph(Image.Exif())(pdf, page)
@@ -308,6 +316,10 @@ roles = {"Checked by": "Ann Roe", "Last Modified By": "Ivo Tam", "Manager": "Eva
 make("custom-keys", says("Ann Roe, Ivo Tam, Eva Paz, Al Lee"), info(roles), author=None)
 no_roles = {"Approver": "Pending", "Editor": "Acme PDF Editor", "SortBy": "Orchard", "Creditor": "Orchard"}
 make("other-custom-keys", says("Pending: a letter to the Editor"), info(no_roles), author=None)
+notices = [rights("Copyright 2020 Ann M. Roe and Ivo Tam. All Rights Reserved."), info({"Copyright": "(c) Eva Paz"})]
+make("rights", says("Ann Roe, Ivo Tam, Eva Paz. All Rights Reserved."), *notices, author=None)
+licence = "Copyright Green Valley Press, Inc. Creative Commons Attribution 4.0. Printed in Great Britain."
+make("rights-of-nobody", says(licence), rights(licence), author=None)
 make("initials", says("Checked by JD."), comment("JD"), author=None)
 make("kerned", shows("[(OD) 20 (AL) 60 <5953> -300 (BRENN-)] TJ 0 -14 Td (ECKE) Tj"))
 make("off-page", shows(f"({NAME}) Tj", at="-900 600"))
