@@ -10,6 +10,8 @@ import { installImages, releaseImages } from '../support/sandbox-images.js';
 const NAME = 'Odalys Brennecke';
 const still = (place, name = NAME) => `"${name}" is still ${place}.`;
 const home = (place, path) => `${still(place, path)} It names a home folder.`;
+const surname = (place, name = 'Brennecke') => `${still(place, name)} It is part of a name.`;
+const IN_FILE_NAME = "in an attachment's name or description";
 const ON_PAGE = [still('on page 1')];
 const IN_EMBEDDED = 'in the metadata of embedded file 1';
 
@@ -21,8 +23,8 @@ const WARNINGS = {
   'other-separators': ['Ivo Tam', 'Ann Roe', 'Eva Paz'].map((name) => still('on page 1', name)),
   'author-address': [still('on page 1', 'odalys brennecke')],
   'surname-first': [still('on page 1', 'Brennecke, Odalys')],
-  surname: [`${still('on page 1', 'Brennecke')} It is part of a name.`],
-  'surname-in-capitals': [`${still('on page 1', 'Brennecke')} It is part of a name.`],
+  surname: [surname('on page 1')],
+  'surname-in-capitals': [surname('on page 1')],
   'with-initials': ['Ann Roe', 'Ivo Tam', 'Eva Paz'].map((name) => still('on page 1', name)),
   'middle-name': [still('on page 1', 'Ann Roe')],
   'no-middle-name': [],
@@ -40,6 +42,10 @@ const WARNINGS = {
   'other-custom-keys': [],
   rights: ['Eva Paz', 'Ann M. Roe', 'Ivo Tam'].map((name) => still('on page 1', name)),
   'rights-of-nobody': [],
+  'surname-in-file-name': [surname(IN_FILE_NAME, 'Tamm')],
+  'surname-joined': [surname(IN_FILE_NAME)],
+  'surname-in-lower-case': [surname(IN_FILE_NAME)],
+  'surname-in-other-words': [],
   initials: [still('on page 1', 'JD')],
   kerned: ON_PAGE,
   'off-page': ON_PAGE,

@@ -29,8 +29,9 @@ SHORTEST_FOLDED = 4
 SHORTEST_SPACED = 7
 # From this length on, a name counts even inside a longer word.
 SHORTEST_JOINED = 12
-# From this length on, a surname with an initial before it is hardly ever another word.
-SHORTEST_IN_LOGIN = 7
+# From this length on, a surname that is joined to other letters is hardly ever part of another word.
+SHORTEST_RARE_SURNAME = 7
+REST_OF_FILE_NAME = r"(?:[\d_-][\w-]{0,60})?\.[a-z]{3,4}\b"
 
 
 def folded(text: str) -> str:
@@ -55,6 +56,17 @@ class Text:
 
     def has_word(self, word: str) -> bool:
         return word in self.written and bool(re.search(rf"(?<!\w){re.escape(word)}(?!\w)", self.written))
+
+    def has_surname(self, surname: str) -> bool:
+        """File names join words with underscores and digits. Only a long surname is safe to find in more forms."""
+        forms = [re.escape(form) for form in {surname, surname.upper(), surname.title()} if form in self.written]
+        patterns = [rf"(?<![^\W\d_]){form}(?![^\W\d_])" for form in forms]
+        if len(surname) >= SHORTEST_RARE_SURNAME:
+            if surname.istitle() and surname in self.written:
+                patterns.append(rf"{re.escape(surname)}(?:(?=[A-Z])|(?![^\W\d_]))")
+            if surname.lower() in self.written:
+                patterns.append(rf"(?<![^\W\d_]){re.escape(surname.lower())}{REST_OF_FILE_NAME}")
+        return any(re.search(pattern, self.written) for pattern in patterns)
 
     @cached_property
     def capitalized(self) -> "Text":
@@ -142,7 +154,7 @@ def has_login(text: Text, first: str, last: str) -> bool:
     if "@" in text.folded and re.search(rf"(?<![\w.-])(?:{mailboxes})\d*@[\w-]+\.\w", text.folded):
         return True
     login = rf"(?<!{LETTER}){first[0]}{last}(?!{LETTER})"
-    return len(last) >= SHORTEST_IN_LOGIN and bool(re.search(login, text.folded))
+    return len(last) >= SHORTEST_RARE_SURNAME and bool(re.search(login, text.folded))
 
 
 OTHER_FORMS = [has_initials, has_middle_name, has_login]

@@ -75,8 +75,7 @@ class Search:
         for reading in map(Text, {text, plain, unescaped(without_tags(text))} if self.people else ()):
             self.find_names(self.people, reading, place, fallback)
             for surname in {person.surname for person in self.people if person.surname}:
-                is_there = any(map(reading.has_word, {surname, surname.upper(), surname.title()}))
-                if is_there and not (fallback and surname in self.surnames):
+                if reading.has_surname(surname) and not (fallback and surname in self.surnames):
                     self.surnames[surname][place] = None
 
     def in_strings(self, strings: Iterable[bytes], place: str) -> None:
