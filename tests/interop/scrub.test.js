@@ -46,6 +46,9 @@ const WARNINGS = {
   'surname-joined': [surname(IN_FILE_NAME)],
   'surname-in-lower-case': [surname(IN_FILE_NAME)],
   'surname-in-other-words': [],
+  'xfa-in-one-stream': [],
+  'xfa-author': ON_PAGE,
+  'xfa-designer': [still('in the XFA form')],
   initials: [still('on page 1', 'JD')],
   kerned: ON_PAGE,
   'off-page': ON_PAGE,
@@ -131,6 +134,12 @@ describe.skipIf(!peer('podman') || !peer('pdftoppm'))('pdf-metadata under podman
   test('a deleted page goes, though a bookmark points at it', () => {
     const content = resultOf('deleted-page', 'plain', 'latin1');
     expect(content).toContain('The orchard gate');
+    expect(content).not.toContain(NAME);
+  });
+
+  test('an XFA form in one stream loses its XMP, and keeps its data', () => {
+    const content = resultOf('xfa-in-one-stream', 'plain', 'latin1');
+    expect(content).toContain('<manager>Ivo Tamm</manager></datasets></xdp:xdp>');
     expect(content).not.toContain(NAME);
   });
 

@@ -16,6 +16,7 @@ from documents import FIELD_ANNOTATIONS, content_of, is_signature
 from embedded import Fields
 from objects import all_entries, entries
 from readings import decoded
+from xfa import designers_in, split_off_xmp, xfa_streams
 from xmp import PARSER, read_properties
 
 # The names of fields that hold a person, in Info, XMP, EXIF, IPTC and office documents.
@@ -114,6 +115,10 @@ def names_in_document(pdf: Pdf) -> Iterator[str]:
             yield from names_in_signature(item)
         elif "/T" in own and "/Rect" in own:
             yield from commenter_of(item)
+    for xml in map(content_of, xfa_streams(pdf)):
+        packet, rest = split_off_xmp(xml)
+        yield from names_in_packet(packet)
+        yield from designers_in(rest)
 
 
 def copyright_holders(pdf: Pdf) -> Iterator[str]:

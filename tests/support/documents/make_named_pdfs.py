@@ -279,6 +279,16 @@ def rights(notice: str) -> Change:
     return change
 
 
+def xfa_form(*packets: tuple[str, str], in_one_stream: bool = False) -> Change:
+    def change(pdf: Pdf, _: Object) -> None:
+        parts = [("preamble", '<xdp:xdp xmlns:xdp="http://ns.adobe.com/xdp/">'), *packets, ("postamble", "</xdp:xdp>")]
+        whole = pdf.make_stream("".join(xml for _, xml in parts).encode())
+        listed = [part for name, xml in parts for part in (name, pdf.make_stream(xml.encode()))]
+        pdf.Root.AcroForm = Dictionary(Fields=[], XFA=whole if in_one_stream else listed)
+
+    return change
+
+
 def scan(pdf: Pdf, page: Object) -> None:
     page.Contents.write(b"")
     photograph(Image.Exif())(pdf, page)
@@ -324,6 +334,13 @@ make("surname-in-file-name", attach("Plan_Tamm2.txt", b"Gate"), author="Ivo Tamm
 make("surname-joined", attach("BrenneckeCV.txt", b"Gate"))
 make("surname-in-lower-case", attach("cv-brennecke.txt", b"Gate"))
 make("surname-in-other-words", says("PowerPoint for a carpenter, power.txt"), author="Ann Power; Ivo Carpenter")
+creator = f'<dc:creator xmlns:dc="http://purl.org/dc/elements/1.1/">{NAME}</dc:creator>'
+xfa_xmp = ("xmpmeta", f'<x:xmpmeta xmlns:x="adobe:ns:meta/"\n>{creator}</x:xmpmeta\n>')
+xfa_data = ("datasets", "<datasets><manager>Ivo Tamm</manager></datasets>")
+xfa_template = ("template", f'<template><desc><text name="creator"\n>{NAME}</text\n></desc></template>')
+make("xfa-in-one-stream", xfa_form(xfa_data, xfa_xmp, in_one_stream=True), author=None)
+make("xfa-author", says(NAME), xfa_form(xfa_data, xfa_xmp), author=None)
+make("xfa-designer", xfa_form(xfa_template), author=None)
 make("initials", says("Checked by JD."), comment("JD"), author=None)
 make("kerned", shows("[(OD) 20 (AL) 60 <5953> -300 (BRENN-)] TJ 0 -14 Td (ECKE) Tj"))
 make("off-page", shows(f"({NAME}) Tj", at="-900 600"))
