@@ -33,6 +33,7 @@ GAP_IN_FIELD = re.compile("[ _-]|\u21820020")
 CREATOR_FIELD = re.compile(r"(dc|XML|XMP|XMP-\w+):Creator$")
 XMP_CREATOR = "{http://purl.org/dc/elements/1.1/}creator"
 NOTICE_KEYS = ("/Copyright", "/Rights")
+NOTICE_FIELD = re.compile(r"(EXIF|IPTC|XMP):.*:(Copyright|CopyrightNotice|Rights)$")
 MOST_REVISIONS = 20
 LARGEST_REVISION = 100_000_000
 
@@ -163,3 +164,9 @@ def names_in_embedded(embeds: Iterable[Fields]) -> Iterator[str]:
         for field, value in fields.items():
             if is_person_field(field) or CREATOR_FIELD.search(field):
                 yield from map(str, value if isinstance(value, list) else [value])
+
+
+def holders_in_embedded(embeds: Iterable[Fields]) -> Iterator[str]:
+    for fields in embeds:
+        for field in filter(NOTICE_FIELD.match, fields):
+            yield from holders_in(str(fields[field]))

@@ -5,19 +5,19 @@ import io
 import re
 import warnings
 import zipfile
-import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 
 import pikepdf
 from pikepdf import Dictionary, Name, Object, Pdf, Stream, String
 
+from attached_people import UNPACKING_ERRORS, names_in_attachments
 from author_fields import people_in
 from documents import content_of
 from drawn_text import drawn_texts
 from embedded import Fields, embedded_fields, picture_file
 from objects import ARRAY, DICTIONARY, NAME, STREAM, STRING, entries, key_bytes, type_of
-from people import names_in_embedded
+from people import holders_in_embedded, names_in_embedded
 from readings import WIDE_MARKS, decoded
 from search import BREAK, Search, quoted
 
@@ -50,7 +50,6 @@ MOST_NAMES = 1000
 DEEPEST_ATTACHMENT = 3
 MOST_UNPACKED_BYTES = 500_000_000
 LARGEST_TEXT = 8_000_000
-UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, NotImplementedError, ValueError)
 
 # pikepdf warns of each damaged content stream.
 warnings.simplefilter("ignore")
@@ -199,7 +198,8 @@ def warnings_about(path: str, names: list[str], possible_names: list[str]) -> It
     """A line for each person, home folder and GPS position in the PDF at `path`, and for what could not be read."""
     with pikepdf.open(path) as pdf:
         embeds = embedded_fields(pdf)
-        people = people_in([*names, *names_in_embedded(embeds)], possible_names)
+        names = [*names, *names_in_embedded(embeds), *names_in_attachments(pdf)]
+        people = people_in(names, [*possible_names, *holders_in_embedded(embeds)])
         search = Search(people[:MOST_NAMES])
         if len(people) > MOST_NAMES:
             search.could_not_read("everywhere", f"there are more than {MOST_NAMES} of them")

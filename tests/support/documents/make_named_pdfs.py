@@ -341,6 +341,13 @@ xfa_template = ("template", f'<template><desc><text name="creator"\n>{NAME}</tex
 make("xfa-in-one-stream", xfa_form(xfa_data, xfa_xmp, in_one_stream=True), author=None)
 make("xfa-author", says(NAME), xfa_form(xfa_data, xfa_xmp), author=None)
 make("xfa-designer", xfa_form(xfa_template), author=None)
+reviewed = make("commented", comment(NAME), author=None)
+make("attached-comment", attach("plan.pdf", reviewed), author=None)
+tracked_change = zipped("word/document.xml", f'<w:ins w:id="1" w:author="{NAME}"/>')
+make("attached-change", attach("plan.docx", tracked_change), author=None)
+notice = Image.Exif()
+notice[0x8298] = f"Copyright 2020 {NAME}"
+make("photograph-rights", photograph(notice), author=None)
 make("initials", says("Checked by JD."), comment("JD"), author=None)
 make("kerned", shows("[(OD) 20 (AL) 60 <5953> -300 (BRENN-)] TJ 0 -14 Td (ECKE) Tj"))
 make("off-page", shows(f"({NAME}) Tj", at="-900 600"))
