@@ -83,6 +83,17 @@ const WARNINGS = {
   'windows-home': [home('in the tags for screen readers', String.raw`C:\Users\obrenn\Pictures\gate.png`)],
   'mac-home': [home('in a link on page 1', '/Users/obrenn/My Plans/gate.odt')],
   'linux-home': [home('on page 1', '/home/obrenn/gate.tex')],
+  'other-homes': [
+    String.raw`C:\DOCUME~1\ann\gate.doc`,
+    String.raw`C:\Usuarios\bea\gate.doc`,
+    String.raw`\\files\homes\cem\gate.doc`,
+    'smb://files/users/dan/gate.doc',
+    '/cygdrive/c/users/eva/gate.doc',
+    '/home2/fay/gate.doc',
+    '/run/media/gus/STICK/gate.doc',
+    'my.sharepoint.com/personal/hal_example_org/gate.doc',
+  ].map((path) => home('in a bookmark', path)),
+  'no-homes': [],
   photograph: [
     still(IN_EMBEDDED),
     `The GPS position North, 48 deg 1' 2.00", East, 11 deg 3' 4.00" is still ${IN_EMBEDDED}.`,

@@ -8,17 +8,25 @@ from names import WORD, Person, Text
 from readings import LEGACY_ENCODINGS, WIDE_ENCODINGS, decoded, other_readings, unescaped, without_tags
 
 WEB_ADDRESS = re.compile(r"(?:\bhttps?://|\bwww\.|(?<![\w./\\-])[\w.-]{1,60}\.(?:com|org|net|edu|gov)/)\S*")
-HOME_WORDS = ["users", "home", "documents and settings", "dokumente und einstellungen", "benutzer"]
+WINDOWS_HOMES = ["users", "home", "documents and settings", "docume~1", "dokumente und einstellungen", "benutzer"]
+WINDOWS_HOMES += ["usuarios", "utilisateurs", "utenti", "gebruikers"]
+# Every home folder's path has one of these.
+HOME_WORDS = [*WINDOWS_HOMES, "/run/media/", "sharepoint"]
 IN_PATH = r"[^\x00-\x1f\"<>|*?\ufffd]"
-WINDOWS_DRIVE_OR_SHARE = r"\b[a-z]:|(?<!\w)/[a-z](?=/)|(?:\\\\|file://)\w[\w.$\\-]{0,60}?"
+WINDOWS_DRIVE_OR_SHARE = r"\b[a-z]:|(?<!\w)(?:/mnt|/cygdrive)?/[a-z](?=/)|(?:\\\\|(?:file|smb)://)\w[\w.$\\-]{0,60}?"
 HOME_PARENTS = [
-    rf"(?i:(?:{WINDOWS_DRIVE_OR_SHARE})[\\/]+(?:{'|'.join(HOME_WORDS)})\$?[\\/]+)",
+    rf"(?i:(?:{WINDOWS_DRIVE_OR_SHARE})[\\/]+(?:{'|'.join(WINDOWS_HOMES)}|homes)\$?[\\/]+)",
     r"[\\/]Users[\\/]+",
-    r"(?<!\w)(?:/[\w.-]{1,40}){0,3}?/homes?/",
+    r"(?<!\w)(?:/[\w.-]{1,40}){0,3}?/home[s\d]?/",
+    # Linux mounts a removable drive below the login of its user.
+    r"/run/media/",
     # The old Macintosh form.
     r"(?<=\w):Users:",
 ]
-HOME_FOLDER = re.compile(rf"(?:{'|'.join(HOME_PARENTS)})(?P<user>\w[\w.@-]*){IN_PATH}{{0,100}}")
+USER_AND_REST = rf"(?P<user>\w[\w.@-]*){IN_PATH}{{0,100}}"
+HOME_FOLDER = re.compile(rf"(?:{'|'.join(HOME_PARENTS)}){USER_AND_REST}")
+# Office links to a file in OneDrive by a web address, which holds its owner's login.
+ONEDRIVE_FOLDER = re.compile(rf"my\.sharepoint\.com/(?::\w:/\w/)?personal/{USER_AND_REST}")
 SHARED_FOLDERS = {"public", "shared", "default", "all"}
 # Keeps the end of one text and the start of the next from being read as one name.
 BREAK = "\n;;;;;\n"
@@ -109,7 +117,7 @@ class Search:
         lower = text.lower()
         if not any(word in lower for word in HOME_WORDS):
             return
-        for match in HOME_FOLDER.finditer(WEB_ADDRESS.sub("\n", text)):
+        for match in [*HOME_FOLDER.finditer(WEB_ADDRESS.sub("\n", text)), *ONEDRIVE_FOLDER.finditer(text)]:
             user = match["user"].lower()
             if user not in SHARED_FOLDERS and not (fallback and user in self.paths):
                 self.paths[user][match[0].strip()][place] = None

@@ -379,6 +379,18 @@ make("scan", scan)
 make("windows-home", tag(HOME), author=None)
 make("mac-home", link("file:///Users/obrenn/My%20Plans/gate.odt"), author=None)
 make("linux-home", says("/home/obrenn/gate.tex"), author=None)
+OTHER_HOMES = [
+    r"C:\DOCUME~1\ann\gate.doc",
+    r"C:\Usuarios\bea\gate.doc",
+    r"\\files\homes\cem\gate.doc",
+    "smb://files/users/dan/gate.doc",
+    "/cygdrive/c/users/eva/gate.doc",
+    "/home2/fay/gate.doc",
+    "/run/media/gus/STICK/gate.doc",
+    "https://example-my.sharepoint.com/personal/hal_example_org/gate.doc",
+]
+make("other-homes", bookmark("\n".join(OTHER_HOMES)), author=None)
+make("no-homes", bookmark("/media/images/gate.png\nhttps://example.org/personal/loans\nGET /users/list"), author=None)
 camera = Image.Exif()
 camera[0x013B] = NAME
 camera[0x8825] = {1: "N", 2: (48.0, 1.0, 2.0), 3: "E", 4: (11.0, 3.0, 4.0)}
