@@ -53,6 +53,7 @@ const WARNINGS = {
   'attached-comment': [still('in the attachment "plan.pdf"')],
   'attached-change': [still('in the attachment "plan.docx"')],
   'photograph-rights': [still(IN_EMBEDDED)],
+  'layer-name': [still("in a layer's name")],
   initials: [still('on page 1', 'JD')],
   kerned: ON_PAGE,
   'off-page': ON_PAGE,

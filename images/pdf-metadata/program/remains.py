@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import pikepdf
-from pikepdf import Dictionary, Name, Object, Pdf, Stream, String
+from pikepdf import Array, Dictionary, Name, Object, Pdf, Stream, String
 
 from attached_people import UNPACKING_ERRORS, names_in_attachments
 from author_fields import people_in
@@ -64,15 +64,27 @@ def place_of_annotation(annotation: Object, page: str) -> str:
     return f"in a link {page}" if subtype == Name.Link else f"in a comment {page}"
 
 
+def layer_numbers(pdf: Pdf) -> set[tuple[int, int]]:
+    properties = pdf.Root.get("/OCProperties")
+    layers = properties.get("/OCGs") if isinstance(properties, Dictionary) else None
+    if not isinstance(layers, Array):
+        return set()
+    return {layer.objgen for layer in layers if isinstance(layer, Dictionary) and layer.is_indirect}
+
+
 def placed_objects(pdf: Pdf) -> Iterator[tuple[Object, str, str]]:
     """Every object, with its place and the key that it is under."""
     pages = [(page.obj, f"on page {number}", PAGE) for number, page in enumerate(pdf.pages, 1)]
     seen = {page.objgen for page, _, _ in pages}
+    # A layer is first reached through a page that uses it, though the page does not show its name.
+    layers = layer_numbers(pdf)
     pending = [(pdf.trailer, ELSEWHERE, ""), *reversed(pages)]
     while pending:
         item, place, key = pending.pop()
         if key == "/Annots" and isinstance(item, Dictionary):
             place = place_of_annotation(item, place)
+        elif item.objgen in layers:
+            place = PLACES["/OCProperties"]
         yield item, place, key
         children: list[tuple[object, str, str]] = []
         if type_of(item) == ARRAY:

@@ -289,6 +289,10 @@ def xfa_form(*packets: tuple[str, str], in_one_stream: bool = False) -> Change:
     return change
 
 
+def name_layer(pdf: Pdf, _: Object) -> None:
+    pdf.Root.OCProperties.OCGs[0].Name = f"Notes of {NAME}"
+
+
 def scan(pdf: Pdf, page: Object) -> None:
     page.Contents.write(b"")
     photograph(Image.Exif())(pdf, page)
@@ -348,6 +352,7 @@ make("attached-change", attach("plan.docx", tracked_change), author=None)
 notice = Image.Exif()
 notice[0x8298] = f"Copyright 2020 {NAME}"
 make("photograph-rights", photograph(notice), author=None)
+make("layer-name", paint, name_layer)
 make("initials", says("Checked by JD."), comment("JD"), author=None)
 make("kerned", shows("[(OD) 20 (AL) 60 <5953> -300 (BRENN-)] TJ 0 -14 Td (ECKE) Tj"))
 make("off-page", shows(f"({NAME}) Tj", at="-900 600"))
