@@ -14,6 +14,10 @@ const surname = (place, name = 'Brennecke') => `${still(place, name)} It is part
 const IN_FILE_NAME = "in an attachment's name or description";
 const ON_PAGE = [still('on page 1')];
 const IN_EMBEDDED = 'in the metadata of embedded file 1';
+const IN_PHOTOGRAPH = [
+  still(IN_EMBEDDED),
+  `The GPS position North, 48 deg 1' 2.00", East, 11 deg 3' 4.00" is still ${IN_EMBEDDED}.`,
+];
 
 const WARNINGS = {
   'private-keys': [],
@@ -95,10 +99,8 @@ const WARNINGS = {
     'my.sharepoint.com/personal/hal_example_org/gate.doc',
   ].map((path) => home('in a bookmark', path)),
   'no-homes': [],
-  photograph: [
-    still(IN_EMBEDDED),
-    `The GPS position North, 48 deg 1' 2.00", East, 11 deg 3' 4.00" is still ${IN_EMBEDDED}.`,
-  ],
+  photograph: IN_PHOTOGRAPH,
+  'inline-photograph': IN_PHOTOGRAPH,
 };
 
 // One container and one Python for all documents. Each result has its warnings and a decompressed copy beside it.

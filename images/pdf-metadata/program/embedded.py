@@ -5,7 +5,8 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 
-from pikepdf import Array, Name, Pdf, Stream
+import pikepdf
+from pikepdf import Array, Name, Object, Pdf, Stream
 
 from documents import attachments, content_of
 from objects import dictionaries
@@ -16,7 +17,8 @@ Fields = dict[str, object]
 NOISE = ("SourceFile", "ExifTool:", "File:System:", "Composite:", "ICC_Profile:")
 # What it says of any picture or file.
 ENCODING = ("File:", "JFIF:", "APP14:", "Jpeg2000:")
-PICTURE_FILTERS = (Name.DCTDecode, Name.JPXDecode)
+# An inline picture may have the short name.
+PICTURE_FILTERS = (Name.DCTDecode, Name.DCT, Name.JPXDecode)
 
 
 def exiftool(*arguments: str) -> dict[str, Fields]:
@@ -47,12 +49,29 @@ def picture_file(stream: Stream, pdf: Pdf) -> bytes | None:
     return content
 
 
+def inline_pictures(drawing: Object, pdf: Pdf) -> Iterator[Stream]:
+    """The pictures that are written into a page or a form. Parsing is slow, so it needs a sign of a JPEG first."""
+    contents = drawing if isinstance(drawing, Stream) else drawing.get("/Contents")
+    parts = contents if isinstance(contents, Array) else [contents]
+    if not any(isinstance(part, Stream) and b"/DCT" in content_of(part) for part in parts):
+        return
+    try:
+        for instruction in pikepdf.parse_content_stream(drawing, "BI ID EI"):
+            if isinstance(instruction, pikepdf.ContentStreamInlineImage):
+                data = instruction.iimage.unparse().partition(b"\nID\n")[2].removesuffix(b"EI")
+                yield pdf.make_stream(data, Filter=instruction.iimage.obj.get("/Filter", Array()))
+    except (pikepdf.PdfError, TypeError, RuntimeError):
+        return
+
+
 def embedded_files(pdf: Pdf) -> Iterator[tuple[str | None, bytes]]:
     """Each attachment with its name, then each picture."""
     for name, stream in attachments(pdf):
         yield name, content_of(stream)
-    for item in dictionaries(pdf, "/Filter"):
-        if isinstance(item, Stream) and (picture := picture_file(item, pdf)) is not None:
+    streams = [item for item in dictionaries(pdf, "/Filter", "/BBox") if isinstance(item, Stream)]
+    drawings = [*(page.obj for page in pdf.pages), *(stream for stream in streams if "/BBox" in stream)]
+    for stream in [*streams, *(inline for drawing in drawings for inline in inline_pictures(drawing, pdf))]:
+        if (picture := picture_file(stream, pdf)) is not None:
             yield None, picture
 
 

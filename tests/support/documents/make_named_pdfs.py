@@ -1,5 +1,6 @@
 """Runs in the pdf-metadata image, and prints a tar of PDFs, each of which holds a name in one way."""
 
+import base64
 import gzip
 import io
 import sys
@@ -106,6 +107,14 @@ def photograph(exif: Image.Exif) -> Change:
         draw(page, "q 80 0 0 80 72 300 cm /Photo Do Q")
 
     return change
+
+
+def inline_photograph(exif: Image.Exif) -> Change:
+    """As ReportLab's drawInlineImage writes it."""
+    file = io.BytesIO()
+    Image.new("RGB", (8, 8), "green").save(file, "JPEG", exif=exif)
+    picture = f"BI /W 8 /H 8 /BPC 8 /CS /RGB /F [/A85 /DCT] ID\n{base64.a85encode(file.getvalue()).decode()}~>\nEI"
+    return lambda _, page: draw(page, f"q 80 0 0 80 72 300 cm {picture} Q")
 
 
 def signed_data() -> bytes:
@@ -400,6 +409,7 @@ camera = Image.Exif()
 camera[0x013B] = NAME
 camera[0x8825] = {1: "N", 2: (48.0, 1.0, 2.0), 3: "E", 4: (11.0, 3.0, 4.0)}
 make("photograph", photograph(camera), author=None)
+make("inline-photograph", inline_photograph(camera), author=None)
 
 with tarfile.open(fileobj=sys.stdout.buffer, mode="w|") as tar:
     tar.add(OUT, ".")
