@@ -39,6 +39,7 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['form-formatted.pdf', /USD 1,250\.00/],
     ['form-formatted-stale.pdf', /form 1250 $/],
     ['form-number.pdf', /form 1250 $/],
+    ['form-rich.pdf', /seventy red tulips & roses/],
     ['form-overflowing.pdf', /then cancelled/],
     ['form-choice.pdf', /southern/],
     ['form-list.pdf', /form south $/],

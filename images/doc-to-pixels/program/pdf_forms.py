@@ -5,7 +5,7 @@ A field has a value, and beside it a stored picture. Programs that fill in forms
 
 import re
 from collections.abc import Callable, Iterator
-from html import escape
+from html import escape, unescape
 from typing import Any
 
 import pymupdf
@@ -59,6 +59,16 @@ def value_of(field: Any) -> str:
     return ", ".join(labels.get(value, value) for value in values)
 
 
+def adopt_rich_value(field: Any) -> None:
+    """MuPDF reads only the plain value, which some programs leave out when they store rich text."""
+    rich = inherited(field, "RV")
+    if mupdf.pdf_is_null(inherited(field, "V")) and not mupdf.pdf_is_null(rich):
+        markup = mupdf.pdf_load_stream_or_string_as_utf8(rich).encode(errors="replace").decode()
+        lines = re.sub(r"</(?:p|div|li)\s*>|<br\b[^<>]*>", "\n", re.sub(r"\s+", " ", markup))
+        if text := unescape(re.sub("<[^<>]*>", "", lines)).strip():
+            mupdf.pdf_dict_put_text_string(field, name("V"), text)
+
+
 def redraw(widget: Any) -> None:
     mupdf.pdf_dict_del(mupdf.pdf_annot_obj(widget), name("AP"))
     mupdf.pdf_annot_request_resynthesis(widget)
@@ -89,6 +99,7 @@ def is_formatted(shown: str, value: str) -> bool:
 
 
 def refresh_text(page: Any, widget: Any, field: Any, report: Report) -> None:
+    adopt_rich_value(field)
     value, shown = value_of(field), shown_text(widget)
     has_script = mupdf.pdf_is_dict(mupdf.pdf_dict_get(inherited(field, "AA"), name("F")))
     readers_redraw = page.parent.xref_get_key(-1, "Root/AcroForm/NeedAppearances")[1] == "true"

@@ -246,6 +246,8 @@ def pdfs() -> None:
     form("two-faced", text, "1290", {"V": "(9120)"})
     form("emptied", text, "eleven", {"V": "()"})
     form("number", text, "1250", {"V": "1250"})
+    rich = "(<body><p>seventy <b>red</b></p><p>tulips &amp; roses</p></body>)"
+    form("rich", text, "", {"V": "null", "RV": rich, "Ff": "33554432", "AP": "null"})
     form("latin-1", text, "", {"V": "/caf#E9", "AP": "null"})
     form("undrawn", text, "", {"V": "(ninety)", "AP": "null"})
     form("formatted", text, "USD 1,250.00", {"V": "(1250)", "AA": "<</F<</S/JavaScript/JS()>>>>"})
