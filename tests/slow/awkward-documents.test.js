@@ -40,6 +40,7 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['form-formatted-stale.pdf', /form 1250 $/],
     ['form-number.pdf', /form 1250 $/],
     ['form-rich.pdf', /seventy red tulips & roses/],
+    ['form-nameless.pdf', /form ninety $/],
     ['form-overflowing.pdf', /then cancelled/],
     ['form-choice.pdf', /southern/],
     ['form-list.pdf', /form south $/],
@@ -98,6 +99,7 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
   test.each([
     ['form-tick-stale.pdf', 'form-ticked.pdf', true],
     ['form-untick-stale.pdf', 'form-unticked.pdf', true],
+    ['form-tick-nameless.pdf', 'form-ticked.pdf', true],
     ['form-tick-latin-1.pdf', 'form-ticked.pdf', true],
     ['form-untick-no.pdf', 'form-unticked.pdf', true],
     ['form-tick-in-group.pdf', 'form-ticked.pdf', true],

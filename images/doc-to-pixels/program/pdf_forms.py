@@ -162,6 +162,13 @@ def has_own(field: Any, key: str) -> bool:
     return not mupdf.pdf_is_null(mupdf.pdf_dict_get(field, name(key)))
 
 
+def ensure_name(field: Any) -> None:
+    """MuPDF draws no field without a name, though other readers do. A parent takes it, so that a group stays one."""
+    if mupdf.pdf_is_null(inherited(field, "T")):
+        parent = mupdf.pdf_dict_get(field, name("Parent"))
+        mupdf.pdf_dict_put_text_string(parent if mupdf.pdf_is_dict(parent) else field, name("T"), "unnamed")
+
+
 def linked(first: Any, following: Callable[[Any], Any]) -> Iterator[Any]:
     while first.m_internal:
         yield first
@@ -186,6 +193,7 @@ def refresh(page: Any, report: Report) -> None:
     widgets = list(linked(mupdf.pdf_first_widget(pdf_page), mupdf.pdf_next_widget))
     for widget in widgets:
         field, kind = mupdf.pdf_annot_obj(widget), mupdf.pdf_widget_type(widget)
+        ensure_name(field)
         is_secret = kind == TEXT and mupdf.pdf_field_flags(field) & pymupdf.PDF_TX_FIELD_IS_PASSWORD
         if mupdf.pdf_annot_flags(widget) & UNSEEN or is_secret:
             continue

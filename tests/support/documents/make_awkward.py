@@ -248,6 +248,7 @@ def pdfs() -> None:
     form("number", text, "1250", {"V": "1250"})
     rich = "(<body><p>seventy <b>red</b></p><p>tulips &amp; roses</p></body>)"
     form("rich", text, "", {"V": "null", "RV": rich, "Ff": "33554432", "AP": "null"})
+    form("nameless", text, "ninety", {"T": "null"})
     form("latin-1", text, "", {"V": "/caf#E9", "AP": "null"})
     form("undrawn", text, "", {"V": "(ninety)", "AP": "null"})
     form("formatted", text, "USD 1,250.00", {"V": "(1250)", "AA": "<</F<</S/JavaScript/JS()>>>>"})
@@ -258,6 +259,7 @@ def pdfs() -> None:
     form("choice", pymupdf.PDF_WIDGET_TYPE_COMBOBOX, "north", {"V": "(s)", "Opt": "[[(n)(north)][(s)(southern)]]"})
     form("list", pymupdf.PDF_WIDGET_TYPE_LISTBOX, "north", {"V": "(south)"})
     form("ticked", box, False, {"V": "/Yes", "AS": "/Yes"}, 24)
+    form("tick-nameless", box, False, {"V": "/Yes", "AS": "/Yes", "T": "null"}, 24)
     form("tick-stale", box, False, {"V": "/Yes", "AS": "/Off"}, 24)
     form("tick-undrawn", box, False, {"V": "/Yes", "AS": "/Off", "AP": "null"}, 24)
     form("tick-inherited", box, False, {"Parent": "<</V/Yes>>", "V": "null", "AS": "/Off", "AP": "null"}, 24)
