@@ -78,6 +78,8 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['white.pdf', { BLANK_PAGES: 1 }],
     ['broken-picture.pdf', { DAMAGED_PAGES: 1 }],
     ['blank.png', { BLANK_PAGES: 1 }],
+    ['flowed.svg', { OTHER: 1 }],
+    ['flowed-empty.svg', {}],
     ['animation.gif', { FRAMES: 1 }],
     ['comment.docx', { COMMENTS: 1 }],
     ['sheet-comment.xlsx', { COMMENTS: 1 }],

@@ -19,6 +19,8 @@ DAMAGE = re.compile(
 )
 SVG_LINK = re.compile(rb"<(?:\w+:)?image\b[^>]*?href\s*=\s*[\"'](?!\s*data:|#)")
 SVG_HTML = re.compile(rb"<(?:\w+:)?foreignObject\b")
+# Inkscape's flowed text, which librsvg does not draw. Many drawings have an empty one that was left by a stray click.
+SVG_FLOWED_TEXT = re.compile(rb"<(?:\w+:)?flow(?:Para|Span|Div)\b[^<>]*(?<!/)>\s*[^<\s]")
 
 
 def render(page, job, alpha=False):
@@ -96,7 +98,7 @@ def draw_svg(path, output, job):
         raise Failure(Exit.CORRUPT, "the SVG file cannot be drawn")
     source = path.read_bytes()
     job.report.warn(Loss.LINKED_PICTURES, len(SVG_LINK.findall(source)))
-    job.report.warn(Loss.OTHER, len(SVG_HTML.findall(source)))
+    job.report.warn(Loss.OTHER, len(SVG_HTML.findall(source)) + len(SVG_FLOWED_TEXT.findall(source)))
     pixmap = render(pymupdf.open(pdf)[0], job, alpha=True)
     picture = Image.frombytes("RGBa", (pixmap.width, pixmap.height), pixmap.samples).convert("RGBA")
     write_pages(output, 1, lambda _: page_of(on_background(picture), job))

@@ -337,6 +337,9 @@ def pictures() -> None:
     scan("eng").save(OUT / "animation.gif", save_all=True, append_images=[scan("deu")])
     text = '<text x="20" y="60" font-size="32" fill="white">harbour</text>'
     put("white.svg", f'<svg xmlns="http://www.w3.org/2000/svg" width="300" height="100">{text}</svg>')
+    flowed = '<flowRoot><flowRegion><rect width="200" height="50"/></flowRegion><flowPara>{}</flowPara></flowRoot>'
+    for name, words in {"flowed": "<flowSpan>boats</flowSpan>", "flowed-empty": ""}.items():
+        put(f"{name}.svg", (OUT / "white.svg").read_text().replace("</svg>", f"{flowed.format(words)}</svg>"))
 
 
 def texts() -> None:
