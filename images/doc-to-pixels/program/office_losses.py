@@ -9,27 +9,13 @@ from typing import Any
 import uno
 from com.sun.star.uno import Exception as UnoException
 
+import hidden_text
 from report import Loss, Report
 
 SHOWN_AS_ICON = 4
 # Windows' wrapper for any file, and Acrobat. LibreOffice draws only a picture that the document has of these.
 FILE_CLASSES = ("0003000C-", "F20DA720-", "B801CA65-")
-# The mark among a run's properties, and then the run's text, which may follow a tab or a break.
-HIDDEN_RUN = (
-    rb'<w:vanish(?: w:val="(?:1|true|on)")?\s*/>(?:\s*<(?!/w:rPr>)[^>]*>){0,20}\s*</w:rPr>'
-    rb"(?:\s*<[^>]*/>){0,20}\s*<w:t[ >]"
-)
-# What LibreOffice cannot be asked about quickly: for each format, the part that has the text, and the marks there.
-MARKS = {
-    ".docx": (
-        "word/document.xml",
-        {
-            Loss.HIDDEN_TEXT: HIDDEN_RUN,
-            Loss.ATTACHMENTS: rb'<o:OLEObject [^>]*(?:DrawAspect="Icon"|ProgID="(?:Package|Acro))',
-        },
-    ),
-    ".odt": ("content.xml", {Loss.HIDDEN_TEXT: rb'<style:text-properties [^>]*text:display="none"'}),
-}
+EMBEDDED_FILE = re.compile(rb'<o:OLEObject [^>]*(?:DrawAspect="Icon"|ProgID="(?:Package|Acro))')
 
 
 def items_of(container: Any) -> list[Any]:
@@ -100,19 +86,18 @@ def count_shapes(page: Any, report: Report) -> None:
 
 def count_in_text(model: Any, report: Report) -> None:
     count_shapes(model.getDrawPage(), report)
-    count_marks(Path(uno.fileUrlToSystemPath(model.getURL())), report)
+    count_embedded_files(Path(uno.fileUrlToSystemPath(model.getURL())), report)
+    report.warn(Loss.HIDDEN_TEXT, hidden_text.count(model))
     report.warn(Loss.HIDDEN_TEXT, sum(not part.IsCurrentlyVisible for part in items_of(model.getTextSections())))
 
 
-def count_marks(path: Path, report: Report) -> None:
-    if path.suffix not in MARKS:
+def count_embedded_files(path: Path, report: Report) -> None:
+    if path.suffix != ".docx":
         return
-    part, marks = MARKS[path.suffix]
     with zipfile.ZipFile(path) as archive:
-        text = archive.read(part) if part in archive.namelist() else b""
-    for loss, mark in marks.items():
-        # LibreOffice may have told of the same ones.
-        report.losses[loss] = max(report.losses[loss], len(re.findall(mark, text)))
+        text = archive.read("word/document.xml") if "word/document.xml" in archive.namelist() else b""
+    # LibreOffice may have told of the same ones.
+    report.losses[Loss.ATTACHMENTS] = max(report.losses[Loss.ATTACHMENTS], len(EMBEDDED_FILE.findall(text)))
 
 
 def count_in_sheets(model: Any, report: Report) -> None:

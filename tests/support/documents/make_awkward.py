@@ -67,7 +67,8 @@ def style(name: str, family: str, attributes: str, of: str = "") -> str:
     return f'<style:style style:name="{name}" style:family="{family}">{properties}</style:style>'
 
 
-def docx(name: str, runs: str) -> None:
+def docx(name: str, runs: str, after: str = "", **parts: str) -> None:
+    """`after` follows the first paragraph. Each of `parts`, such as styles or header, has its name as its id."""
     with zipfile.ZipFile(OUT / name, "w") as archive:
         package = "http://schemas.openxmlformats.org/package/2006"
         main = "application/vnd.openxmlformats-officedocument.wordprocessingml.document.main+xml"
@@ -81,7 +82,14 @@ def docx(name: str, runs: str) -> None:
             f'<Relationships xmlns="{package}/relationships">'
             f'<Relationship Id="r" Type="{RELATIONS}/officeDocument" Target="word/document.xml"/></Relationships>',
         )
-        archive.writestr("word/document.xml", f"<w:document {WORD}><w:body><w:p>{runs}</w:p></w:body></w:document>")
+        body = f"<w:body><w:p>{runs}</w:p>{after}</w:body>"
+        archive.writestr("word/document.xml", f'<w:document {WORD} xmlns:r="{RELATIONS}">{body}</w:document>')
+        links = "".join(f'<Relationship Id="{part}" Type="{RELATIONS}/{part}" Target="{part}.xml"/>' for part in parts)
+        archive.writestr(
+            "word/_rels/document.xml.rels", f'<Relationships xmlns="{package}/relationships">{links}</Relationships>'
+        )
+        for part, content in parts.items():
+            archive.writestr(f"word/{part}.xml", content)
 
 
 def cell(text: str, attributes: str = "") -> str:
@@ -167,6 +175,18 @@ def office() -> None:
     docx("hidden-indented.docx", f"<w:r><w:t>Shown</w:t></w:r>{hidden_run}")
     hidden_mark = "<w:pPr><w:rPr><w:vanish/></w:rPr></w:pPr>"
     docx("hidden-mark.docx", f"{hidden_mark}<w:r><w:rPr><w:b/></w:rPr><w:t>Shown</w:t></w:r>")
+    shown = "<w:r><w:t>Shown</w:t></w:r>"
+    header = '<w:sectPr><w:headerReference w:type="default" r:id="header"/></w:sectPr>'
+    docx("hidden-header.docx", shown, header, header=f"<w:hdr {WORD}><w:p>{hidden_run}</w:p></w:hdr>")
+    hiding = '<w:style w:type="{0}" w:styleId="{0}"><w:name w:val="{0}"/><w:rPr><w:vanish/></w:rPr></w:style>'.format
+    styles = f"<w:styles {WORD}>{hiding('character')}{hiding('paragraph')}</w:styles>"
+    styled_run = '<w:r><w:rPr><w:rStyle w:val="character"/></w:rPr><w:t>Secret</w:t></w:r>'
+    styled_paragraph = '<w:p><w:pPr><w:pStyle w:val="paragraph"/></w:pPr><w:r><w:t>Secret</w:t></w:r></w:p>'
+    docx("hidden-styles.docx", shown + styled_run, f"{styled_paragraph}<w:p>{shown}</w:p>", styles=styles)
+    docx("hidden-styles-unused.docx", shown, styles=styles)
+    docx("hidden-cell.docx", shown, f"<w:tbl><w:tr><w:tc><w:p>{shown}{hidden_run}</w:p></w:tc></w:tr></w:tbl><w:p/>")
+    secret = '<text:p>Shown<text:span text:style-name="h">Secret</text:span></text:p>'
+    flat("hidden.fodt", "text", secret, style("h", "text", 'text:display="none"'))
     page_break = '<w:r><w:br w:type="page"/></w:r>'
     docx("three-pages.docx", page_break.join([f"<w:r><w:t>{PROSE['eng'].replace('|', ' ') * 25}</w:t></w:r>"] * 3))
     docx("emoji.docx", "<w:r><w:t>✅ ❌</w:t></w:r>")
@@ -195,6 +215,7 @@ def exports() -> None:
         "pptx": "Impress MS PowerPoint 2007 XML",
         "docx": "MS Word 2007 XML",
         "doc": "MS Word 97",
+        "rtf": "Rich Text Format",
         "odt": "writer8",
     }
     wanted = {
@@ -203,6 +224,7 @@ def exports() -> None:
         "sheet-comment.fods": "sheet-comment.xlsx",
         "slides.fodp": "slides.pptx",
         "comment.fodt": "comment.docx comment.doc",
+        "hidden.fodt": "hidden.odt hidden.doc hidden.rtf",
         "ordinary.fodt": "locked.docx locked.doc locked.odt",
     }
     for source, targets in wanted.items():
