@@ -13,12 +13,14 @@ from com.sun.star.task import XJob
 
 import office_losses
 import spreadsheet
+import wide_tables
 from report import Loss, Report
 
 # Each task, and what to warn of if a damaged document makes it fail. The pages are still worth having then.
 TASKS: dict[str, tuple[Callable[[Any, Report], None], Loss]] = {
     "inspect": (office_losses.inspect, Loss.OTHER),
     "show_every_cell": (spreadsheet.show_every_cell, Loss.CUT_OFF_CELLS),
+    "show_wide_tables": (wide_tables.show_wide_tables, Loss.OTHER),
 }
 
 

@@ -16,12 +16,13 @@ from report import Report
 
 PDF = Path("/tmp/layout.pdf")
 FLAT = Path("/tmp/flat.xml")
+TEXT = "text.TextDocument"
 SPREADSHEET = "sheet.SpreadsheetDocument"
 # For each kind of document, its filters for PDF and for flat ODF. A presentation is a drawing too, so it comes first.
 FILTERS = {
     "text.WebDocument": ("writer_web_pdf_Export", None),
     "text.GlobalDocument": ("writer_globaldocument_pdf_Export", None),
-    "text.TextDocument": ("writer_pdf_Export", "OpenDocument Text Flat XML"),
+    TEXT: ("writer_pdf_Export", "OpenDocument Text Flat XML"),
     SPREADSHEET: ("calc_pdf_Export", "OpenDocument Spreadsheet Flat XML"),
     "presentation.PresentationDocument": ("impress_pdf_Export", "OpenDocument Presentation Flat XML"),
     "drawing.DrawingDocument": ("draw_pdf_Export", "OpenDocument Drawing Flat XML"),
@@ -65,6 +66,8 @@ class Document:
             if self.is_protected():
                 self.replace_with(PROTECTION.sub(r"\1", self.as_flat_xml()))
             self.office.run_inside("show_every_cell", self.model, report)
+        elif self.kind == TEXT and self.model.getTextTables().hasElements():
+            self.office.run_inside("show_wide_tables", self.model, report)
         # Comments become annotations, which are counted in the PDF. A sheet's are counted in the sheet, because those
         # of empty or hidden cells are on no page.
         notes = properties(ExportNotes=self.kind != SPREADSHEET)

@@ -189,6 +189,14 @@ def office() -> None:
     flat("hidden.fodt", "text", secret, style("h", "text", 'text:display="none"'))
     page_break = '<w:r><w:br w:type="page"/></w:r>'
     docx("three-pages.docx", page_break.join([f"<w:r><w:t>{PROSE['eng'].replace('|', ' ') * 25}</w:t></w:r>"] * 3))
+    words = ["Leftmost", "second", "third", "fourth", "Rightmost"]
+    cells = "".join(f"<w:tc><w:p><w:r><w:t>{word}</w:t></w:r></w:p></w:tc>" for word in words)
+    grid = "<w:tblGrid>" + '<w:gridCol w:w="3600"/>' * len(words) + "</w:tblGrid>"
+    for side in ["left", "center", "right"]:
+        layout = f'<w:tblPr><w:tblW w:w="18000" w:type="dxa"/><w:jc w:val="{side}"/><w:tblLayout w:type="fixed"/>'
+        docx(f"wide-table-{side}.docx", shown, f"<w:tbl>{layout}</w:tblPr>{grid}<w:tr>{cells}</w:tr></w:tbl><w:p/>")
+    layout = '<w:tblPr><w:bidiVisual/><w:tblW w:w="18000" w:type="dxa"/><w:tblLayout w:type="fixed"/></w:tblPr>'
+    docx("wide-table-mirrored.docx", shown, f"<w:tbl>{layout}{grid}<w:tr>{cells}</w:tr></w:tbl><w:p/>")
     docx("emoji.docx", "<w:r><w:t>✅ ❌</w:t></w:r>")
     field = '<w:r><w:fldChar w:fldCharType="{}">{}</w:fldChar></w:r>'
     for name, state in {"ticked": 1, "unticked": 0}.items():
