@@ -137,6 +137,12 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     expect((await sanitize('sheet-merged-wide.fods')).pages).toBe(1);
   });
 
+  test('a cell that is merged across every column gives one page', async () => {
+    const document = await sanitize('sheet-merged-endless.xlsx', ['--ocr-lang=eng']);
+    const text = await textOf(document);
+    expect([document.pages, document.counts, text]).toEqual([1, {}, expect.stringContaining('Title')]);
+  });
+
   test('a tick is green', async () => {
     const pixels = await pixelsOf('emoji.docx');
     expect(pixels.filter((red, at) => at % 3 === 0 && pixels[at + 1] > red + 30).length).toBeGreaterThan(100);

@@ -27,6 +27,8 @@ LONGEST_PAGE = 160_000
 TALLEST_ROW = 115_000
 # Looking at single cells and rows only keeps a sheet prettier. Past these counts, whole ranges are set at once.
 MOST_CELLS_READ, MOST_SINGLE_CHANGES = 50_000, 300
+# The columns or rows that a trimmed cell keeps for its text.
+FEWEST_MERGED = 6
 SHORTEST_SPILL = 12
 # Less than the room on any usual page.
 SMALL_BLOCK = 12_000
@@ -135,11 +137,24 @@ def merged_cells(groups: list[Any]) -> Iterator[Any]:
             yield from group.getCells()
 
 
-def fit_merged(sheet: Any, cell: Any) -> None:
+def trim_merged(sheet: Any, area: Any, end: Any) -> Any:
+    """Ends a merged cell with the content, which stops at `end`. One across a whole row would fill countless pages."""
+    at = area.getRangeAddress()
+    column = min(at.EndColumn, max(end.EndColumn, at.StartColumn + FEWEST_MERGED - 1))
+    row = min(at.EndRow, max(end.EndRow, at.StartRow + FEWEST_MERGED - 1))
+    trimmed = sheet.getCellRangeByPosition(at.StartColumn, at.StartRow, column, row)
+    area.merge(False)
+    trimmed.merge(True)
+    return trimmed
+
+
+def fit_merged(sheet: Any, cell: Any, end: Any) -> None:
     """LibreOffice measures no merged cell, so this goes by an estimate."""
     area = sheet.createCursorByRange(cell)
     area.collapseToMergedArea()
     size, text = area.Size, cell.getString()
+    if max(size.Width, size.Height) > LONGEST_PAGE:
+        size = trim_merged(sheet, area, end).Size
     if not size.Width or not size.Height:
         return
     widths = [text_width(line, cell) + cell.ParaIndent for line in text.split("\n")]
@@ -215,8 +230,8 @@ def show_sheet(sheet: Any, style: Any, report: Report) -> None:
         unwrap_numbers(group)
     widen_columns(used, max(used.Size.Width, style.Width - style.LeftMargin - style.RightMargin))
     heighten_rows(used)
-    for cell in merged_cells(groups):
-        fit_merged(sheet, cell)
+    for cell in list(merged_cells(groups)):
+        fit_merged(sheet, cell, end)
     report.warn(Loss.CUT_OFF_CELLS, not enlarge_page(style, sheet, used))
 
 

@@ -120,6 +120,7 @@ def sheets() -> None:
         + style("wrap", "table-cell", 'fo:wrap-option="wrap"')
         + style("justified", "table-cell", 'fo:text-align="justify"', of="paragraph")
         + style("indented", "table-cell", 'fo:text-align="start" fo:margin-left="1cm"', of="paragraph")
+        + style("centred", "table-cell", 'fo:text-align="center"', of="paragraph")
         + style("upright", "table-cell", 'style:rotation-angle="90"')
         + style("large", "text", 'fo:font-size="20pt"')
         + style("hidden", "table", 'table:display="false"')
@@ -139,6 +140,7 @@ def sheets() -> None:
         "merged": sheet(row(cell("The timber was refused today", across(3)) + covered, low)),
         "merged-indented": sheet(row(cell("Due")) + row(cell("46000", f'{across(2)} table:style-name="indented"'))),
         "merged-wide": sheet(row(cell("Title", across(30)) + "<table:covered-table-cell/>" * 29)),
+        "merged-endless": sheet(row(cell("Title", f'{across(16384)} table:style-name="centred"')) + row(cell("next"))),
         "large-words": sheet(row(cell(large) + "<table:table-cell/>" * 3 + cell("next"))),
         "wrapped-date": sheet(row(cell("Due") + cell("next")) + row(cell("46000", 'table:style-name="wrap"'))),
         "justified-date": sheet(row(cell("Due")) + row(cell("46000", 'table:style-name="justified"'))),
@@ -230,6 +232,7 @@ def exports() -> None:
         "sheet-protected.fods": "sheet-protected.xlsx",
         "sheet-hidden.fods": "sheet-hidden.xlsx sheet-hidden.xls",
         "sheet-comment.fods": "sheet-comment.xlsx",
+        "sheet-merged-endless.fods": "sheet-merged-endless.xlsx",
         "slides.fodp": "slides.pptx",
         "comment.fodt": "comment.docx comment.doc",
         "hidden.fodt": "hidden.odt hidden.doc hidden.rtf",
