@@ -34,13 +34,18 @@ SHORTEST_SPILL = 12
 SMALL_BLOCK = 12_000
 
 
-def font_size(cell: Any) -> float:
+def has_runs(cells: Any) -> bool:
+    """Whether any of the cells has words with a format of their own."""
+    return bool(cells.queryContentCells(FORMATTED).hasElements())
+
+
+def font_size(cell: Any, may_have_runs: bool = True) -> float:
     """The largest in a cell, whose words may each have their own."""
-    runs = [run for line in cell.getText() for run in line] if cell.queryContentCells(FORMATTED).hasElements() else []
+    runs = [run for line in cell.getText() for run in line] if may_have_runs and has_runs(cell) else []
     return float(max(part.CharHeight for part in [cell, *runs]) * POINT)
 
 
-def text_width(text: str, cell: Any) -> float:
+def text_width(text: str, cell: Any, type_size: float) -> float:
     """A little more than a line of text takes in the usual fonts."""
     ems = sum(
         1
@@ -52,7 +57,7 @@ def text_width(text: str, cell: Any) -> float:
         else 0.6
         for letter in text
     )
-    return float(ems * font_size(cell) * (1.1 if cell.CharWeight > 100 else 1) + PADDING)
+    return float(ems * type_size * (1.1 if cell.CharWeight > 100 else 1) + PADDING)
 
 
 def cell_count(ranges: Any) -> int:
@@ -80,7 +85,8 @@ def spilling_cells(used: Any, page_width: int) -> Iterator[Any]:
             rest = used.getCellRangeByPosition(column, row, (following or end.EndColumn + 1) - 1, row)
             is_free = cell_count(rest.queryContentCells(CONTENT)) == 1 and not cell.IsTextWrapped
             room = (page_width if following is None else edges[following]) - edges[column]
-            if is_free and cell.HoriJustify.value in ("STANDARD", "LEFT") and text_width(text, cell) < room:
+            starts_left = cell.HoriJustify.value in ("STANDARD", "LEFT")
+            if is_free and starts_left and text_width(text, cell, font_size(cell)) < room:
                 yield cell
 
 
@@ -130,11 +136,9 @@ def heighten_rows(used: Any) -> None:
             visible.getRows().OptimalHeight = True
 
 
-def merged_cells(groups: list[Any]) -> Iterator[Any]:
+def merged_groups(groups: list[Any]) -> list[Any]:
     """Being merged is part of a cell's format, so the first cell of a group speaks for all."""
-    for group in groups:
-        if group.getByIndex(0).getCellByPosition(0, 0).getIsMerged():
-            yield from group.getCells()
+    return [group for group in groups if group.getByIndex(0).getCellByPosition(0, 0).getIsMerged()]
 
 
 def trim_merged(sheet: Any, area: Any, end: Any) -> Any:
@@ -148,7 +152,7 @@ def trim_merged(sheet: Any, area: Any, end: Any) -> Any:
     return trimmed
 
 
-def fit_merged(sheet: Any, cell: Any, end: Any) -> None:
+def fit_merged(sheet: Any, cell: Any, type_size: float, end: Any) -> None:
     """LibreOffice measures no merged cell, so this goes by an estimate."""
     area = sheet.createCursorByRange(cell)
     area.collapseToMergedArea()
@@ -157,7 +161,7 @@ def fit_merged(sheet: Any, cell: Any, end: Any) -> None:
         size = trim_merged(sheet, area, end).Size
     if not size.Width or not size.Height:
         return
-    widths = [text_width(line, cell) + cell.ParaIndent for line in text.split("\n")]
+    widths = [text_width(line, cell, type_size) + cell.ParaIndent for line in text.split("\n")]
     # A wrapped line is seldom full.
     lines = sum(1 if width <= size.Width else math.ceil(1.1 * width / size.Width) for width in widths)
     height = 0.0
@@ -168,7 +172,7 @@ def fit_merged(sheet: Any, cell: Any, end: Any) -> None:
             cell.getColumns().getByIndex(0).Width += math.ceil(widths[0] - size.Width)
     elif lines > 1:
         cell.IsTextWrapped = True
-        height = lines * font_size(cell) * 1.25
+        height = lines * type_size * 1.25
     if height > size.Height:
         row = cell.getRows().getByIndex(0)
         row.Height = min(row.Height + math.ceil(height - size.Height), TALLEST_ROW)
@@ -230,8 +234,11 @@ def show_sheet(sheet: Any, style: Any, report: Report) -> None:
         unwrap_numbers(group)
     widen_columns(used, max(used.Size.Width, style.Width - style.LeftMargin - style.RightMargin))
     heighten_rows(used)
-    for cell in list(merged_cells(groups)):
-        fit_merged(sheet, cell, end)
+    for group in merged_groups(groups):
+        # Asking each of thousands of cells would take seconds.
+        may_have_runs = has_runs(group)
+        for cell in list(group.getCells()):
+            fit_merged(sheet, cell, font_size(cell, may_have_runs), end)
     report.warn(Loss.CUT_OFF_CELLS, not enlarge_page(style, sheet, used))
 
 
