@@ -44,6 +44,7 @@ describe.skipIf(!peer('podman') || !peer('pdftotext'))('awkward documents', () =
     ['form-overflowing.pdf', /then cancelled/],
     ['form-choice.pdf', /southern/],
     ['form-list.pdf', /form south $/],
+    ['form-list-index.pdf', /form south $/],
     ['sheet-narrow.fods', /timber was refused 9876543210/],
     ['sheet-protected.xlsx', /timber was refused 9876543210/],
     ['sheet-wide.fods', /Heading 13.*Rightmost/],

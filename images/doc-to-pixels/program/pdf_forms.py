@@ -69,6 +69,19 @@ def adopt_rich_value(field: Any) -> None:
             mupdf.pdf_dict_put_text_string(field, name("V"), text)
 
 
+def adopt_chosen_places(field: Any) -> None:
+    """A list may say only at which places its chosen options are."""
+    places, options = inherited(field, "I"), inherited(field, "Opt")
+    if not mupdf.pdf_is_null(inherited(field, "V")) or not mupdf.pdf_array_len(places):
+        return
+    values = mupdf.pdf_dict_put_array(field, name("V"), 1)
+    for at in range(mupdf.pdf_array_len(places)):
+        option = mupdf.pdf_array_get(options, mupdf.pdf_array_get_int(places, at))
+        value = mupdf.pdf_array_get(option, 0) if mupdf.pdf_is_array(option) else option
+        if mupdf.pdf_is_string(value):
+            mupdf.pdf_array_push(values, value)
+
+
 def redraw(widget: Any) -> None:
     mupdf.pdf_dict_del(mupdf.pdf_annot_obj(widget), name("AP"))
     mupdf.pdf_annot_request_resynthesis(widget)
@@ -100,6 +113,7 @@ def is_formatted(shown: str, value: str) -> bool:
 
 def refresh_text(page: Any, widget: Any, field: Any, report: Report) -> None:
     adopt_rich_value(field)
+    adopt_chosen_places(field)
     value, shown = value_of(field), shown_text(widget)
     has_script = mupdf.pdf_is_dict(mupdf.pdf_dict_get(inherited(field, "AA"), name("F")))
     readers_redraw = page.parent.xref_get_key(-1, "Root/AcroForm/NeedAppearances")[1] == "true"

@@ -291,6 +291,7 @@ def pdfs() -> None:
     form("scripts", text, "old", {"V": pymupdf.get_pdf_str("Łódź Москва 東京 مرحبا שלום हिन्दी ✓")})
     form("choice", pymupdf.PDF_WIDGET_TYPE_COMBOBOX, "north", {"V": "(s)", "Opt": "[[(n)(north)][(s)(southern)]]"})
     form("list", pymupdf.PDF_WIDGET_TYPE_LISTBOX, "north", {"V": "(south)"})
+    form("list-index", pymupdf.PDF_WIDGET_TYPE_LISTBOX, "north", {"V": "null", "I": "[1]", "AP": "null"})
     form("ticked", box, False, {"V": "/Yes", "AS": "/Yes"}, 24)
     form("tick-nameless", box, False, {"V": "/Yes", "AS": "/Yes", "T": "null"}, 24)
     form("tick-stale", box, False, {"V": "/Yes", "AS": "/Off"}, 24)
