@@ -84,11 +84,16 @@ def count_shapes(page: Any, report: Report) -> None:
             shape.setPropertyValue(prints, True)
 
 
+def is_hidden(section: Any) -> bool:
+    """IsCurrentlyVisible speaks only of the condition, and is false for any section that has none."""
+    return not section.IsVisible and not (section.Condition and section.IsCurrentlyVisible)
+
+
 def count_in_text(model: Any, report: Report) -> None:
     count_shapes(model.getDrawPage(), report)
     count_embedded_files(Path(uno.fileUrlToSystemPath(model.getURL())), report)
     report.warn(Loss.HIDDEN_TEXT, hidden_text.count(model))
-    report.warn(Loss.HIDDEN_TEXT, sum(not part.IsCurrentlyVisible for part in items_of(model.getTextSections())))
+    report.warn(Loss.HIDDEN_TEXT, sum(map(is_hidden, items_of(model.getTextSections()))))
 
 
 def count_embedded_files(path: Path, report: Report) -> None:

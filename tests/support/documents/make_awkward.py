@@ -201,6 +201,11 @@ def office() -> None:
     docx("wide-table-mirrored.docx", shown, f"<w:tbl>{layout}{grid}<w:tr>{cells}</w:tr></w:tbl><w:p/>")
     docx("emoji.docx", "<w:r><w:t>✅ ❌</w:t></w:r>")
     field = '<w:r><w:fldChar w:fldCharType="{}">{}</w:fldChar></w:r>'
+    contents = '<w:r><w:instrText>TOC \\o "1-3"</w:instrText></w:r>' + field.format("separate", "") + shown
+    docx("contents.docx", field.format("begin", "") + contents, f"<w:p>{field.format('end', '')}</w:p>")
+    section = '<text:p>Shown</text:p><text:section text:name="s" {}><text:p>More</text:p></text:section>'.format
+    flat("section.fodt", "text", section(""))
+    flat("section-hidden.fodt", "text", section('text:display="none"'))
     for name, state in {"ticked": 1, "unticked": 0}.items():
         box = f'<w:ffData><w:checkBox><w:sizeAuto/><w:default w:val="0"/><w:checked w:val="{state}"/></w:checkBox>'
         code = "<w:r><w:instrText>FORMCHECKBOX</w:instrText></w:r>"
