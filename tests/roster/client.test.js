@@ -94,6 +94,20 @@ describe('once a key is withdrawn', () => {
     expect((await upgrade()).sequence).toBe(2);
   });
 
+  test('an old release that is revoked does not take the honest marks after it along', async () => {
+    const { change, release, upgrade } = await publishedProject({ release: keysOf('old', 'spare') });
+    const flawed = await release('flawed', ['old'], { sequence: 100 });
+    await upgrade();
+    await release('older', ['spare'], { sequence: 150 });
+    await release('honest', ['old'], { sequence: 200 });
+    await upgrade();
+    await change({ release: keysOf('spare'), revoked: { digests: [flawed.digest] } });
+    await release('older', []);
+    await expect(upgrade()).rejects.toMatchObject(refusal('ROLLBACK', /sequence 200/));
+    await release('next', ['spare'], { sequence: 300 });
+    expect((await upgrade()).sequence).toBe(300);
+  });
+
   test('publish follows the roster too, and moves latest off the stolen release', async () => {
     const { change, release, trust, image } = await publishedProject();
     const honest = await release('honest', ['old'], { sequence: 1 });

@@ -21,7 +21,7 @@ function isRunUp(
   return counter !== undefined && sequence < EARLIEST_UNIX_TIME && sequence > MAX_COUNTER_JUMP * Math.max(counter, 1);
 }
 
-/** The mark that applies under `roster`. Undefined if even the oldest remembered mark was inflated. */
+/** The mark that applies under `roster`. Undefined if every remembered mark was inflated. */
 export function markUnder(roster: Roster, mark: Mark): Mark | undefined {
   const { keys, threshold } = roster.sandseal.release;
   const trusted = keys.map(({ pem, name }) => parsePublicKey(pem, name).id as string);
@@ -29,8 +29,9 @@ export function markUnder(roster: Roster, mark: Mark): Mark | undefined {
     signers.filter((id) => trusted.includes(id)).length >= threshold;
   const marks = [...(mark.earlier ?? []), mark];
   const lastSound = marks.findLastIndex(stillCounts);
-  const firstRunUp = marks.findIndex((one, i) => i > lastSound && isRunUp(one, marks[i - 1], roster));
-  if (firstRunUp < 0) return mark;
-  const kept = marks[firstRunUp - 1];
-  return kept && { ...kept, withdrawn: mark.withdrawn, earlier: marks.slice(0, firstRunUp - 1) };
+  const honest = marks.slice(0, lastSound + 1);
+  for (const one of marks.slice(lastSound + 1)) if (!isRunUp(one, honest.at(-1), roster)) honest.push(one);
+  const kept = honest.pop();
+  if (kept === mark) return mark;
+  return kept && { ...kept, withdrawn: mark.withdrawn, earlier: honest };
 }
