@@ -108,6 +108,22 @@ describe('once a key is withdrawn', () => {
     expect((await upgrade()).sequence).toBe(300);
   });
 
+  test("a thief's rollback no longer bars the image that it went back from", async () => {
+    const [stolen, fresh] = [
+      ['old', 'spare'],
+      ['new', 'rita'],
+    ];
+    const { change, release, upgrade } = await publishedProject({ release: { ...keysOf(...stolen), threshold: 2 } });
+    const created = '2024-02-01T00:00:00Z';
+    const good = await release('good', stolen, { created, sequence: 100 });
+    await upgrade();
+    await release('evil', stolen, { created: '2024-01-01T00:00:00Z', sequence: HUGE, rollback: true });
+    await upgrade();
+    await change({ release: { ...keysOf(...fresh), threshold: 2 } });
+    await release('good', fresh, { created, sequence: 101 });
+    expect((await upgrade()).digest).toBe(good.digest);
+  });
+
   test('publish follows the roster too, and moves latest off the stolen release', async () => {
     const { change, release, trust, image } = await publishedProject();
     const honest = await release('honest', ['old'], { sequence: 1 });

@@ -9,16 +9,16 @@ import type { EarlierMark, Mark } from '../succession.ts';
 const EARLIEST_UNIX_TIME = 1_500_000_000;
 const MAX_COUNTER_JUMP = 1000;
 
-function isRunUp(
-  { order: { sequence = 0 }, date, image, root }: EarlierMark,
-  before: EarlierMark | undefined,
-  roster: Roster,
-) {
-  const { created, revoked } = roster.sandseal;
-  if (revoked.some(({ digest }) => digest === image || digest === root)) return true;
-  if (Math.max(sequence * 1000, date) > Date.parse(created)) return true;
+function isInflated(sequence: number, before: EarlierMark | undefined, roster: Roster): boolean {
+  if (sequence * 1000 > Date.parse(roster.sandseal.created)) return true;
   const counter = before?.order.sequence;
   return counter !== undefined && sequence < EARLIEST_UNIX_TIME && sequence > MAX_COUNTER_JUMP * Math.max(counter, 1);
+}
+
+function isRunUp({ order, date, image, root }: EarlierMark, before: EarlierMark | undefined, roster: Roster): boolean {
+  const { created, revoked } = roster.sandseal;
+  if (revoked.some(({ digest }) => digest === image || digest === root)) return true;
+  return date > Date.parse(created) || isInflated(order.sequence ?? 0, before, roster);
 }
 
 /** The mark that applies under `roster`. Undefined if every remembered mark was inflated. */
@@ -32,6 +32,10 @@ export function markUnder(roster: Roster, mark: Mark): Mark | undefined {
   const honest = marks.slice(0, lastSound + 1);
   for (const one of marks.slice(lastSound + 1)) if (!isRunUp(one, honest.at(-1), roster)) honest.push(one);
   const kept = honest.pop();
-  if (kept === mark) return mark;
-  return kept && { ...kept, withdrawn: mark.withdrawn, earlier: honest };
+  if (!kept || kept === mark) return kept;
+  // Only a dropped mark can have rolled back from the kept image. Its inflated sequence would bar that image for good.
+  const withdrawn = mark.withdrawn?.filter(
+    ({ image, sequence }) => image !== kept.image || !isInflated(sequence, kept, roster),
+  );
+  return { ...kept, withdrawn, earlier: honest };
 }
