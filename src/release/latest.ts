@@ -41,14 +41,14 @@ function objectionOfClients(next: Placed, current: Placed): Objection | undefine
 }
 
 /**
- * The release at `latest`, if these signers signed it. Expired signatures count, because clients still refuse anything
- * older than an expired release.
+ * The release at `latest`, if these signers signed it. It counts even if it has expired or the roster has revoked it,
+ * because clients still refuse anything older.
  */
 async function currentRelease(store: Store, { image, signers }: CheckedRepository): Promise<Placed | undefined> {
   const current = await store.getManifest(DEFAULT_TAG);
   if (!current) return undefined;
   const quiet = { ...image.context, onProgress: undefined };
-  const lasting = { ...signers, countsExpired: true };
+  const lasting = { ...signers, countsExpired: true, roster: undefined };
   const release = await verifyRelease(store, current, { name: signers.name }, quiet, lasting).catch(asProblem);
   if (!(release instanceof Error)) return place(store, release);
   if (release.code !== 'UNSIGNED') {

@@ -188,6 +188,28 @@ test.each(['index', 'platform'])(
   },
 );
 
+test('a revoked latest keeps its place in the order for publish, as it does for clients', async () => {
+  const signers = ['old', 'spare'];
+  const { change, release, upgrade, trust, image } = await publishedProject({
+    release: { ...keysOf(...signers), threshold: 2 },
+  });
+  const good = await release('good', signers, { created: '2024-01-01T00:00:00Z', sequence: 1 });
+  const flawed = await release('flawed', signers, { created: '2024-02-01T00:00:00Z', sequence: 2 });
+  await upgrade();
+  await change({ revoked: { digests: [flawed.digest] } });
+  const publish = async (signing) => {
+    const signatures = tempDir();
+    for (const signer of signers) {
+      const [key, output] = [KEYS[signer].key, join(signatures, signer)];
+      await signImage({ image: `${image}@${good.digest}`, name: NAME, key, tlog: false, output, ...signing });
+    }
+    return publishSignatures({ ...trust, signatures }, offline());
+  };
+  await expect(publish({ sequence: 3 })).rejects.toMatchObject(refusal('ROLLBACK', /lacks a new rollback/));
+  await publish({ sequence: 4, rollback: true });
+  expect((await upgrade()).digest).toBe(good.digest);
+});
+
 test('a release needs its rebuilders, whose statements travel with it', async () => {
   const { release, upgrade, trust, image, client } = await publishedProject({
     rebuilders: { ...keysOf('rita', 'ralf'), threshold: 2 },
