@@ -1,10 +1,13 @@
 // Converts between the installed state and the `Mark` that trust/verify/succession.ts uses to refuse rollbacks.
+import type { PlatformImage } from '../oci/image.ts';
 import { dateOf } from '../trust/formats/image-date.ts';
+import { verifyRelease } from '../trust/verify/release.ts';
 import { markUnder } from '../trust/verify/roster/run-up-marks.ts';
 import { requireNotRevoked } from '../trust/verify/roster/terms.ts';
+import { loadSigners } from '../trust/verify/signers.ts';
 import { type Contender, type Mark, markAfter } from '../trust/verify/succession.ts';
 import { LocalStore } from './local-store.ts';
-import { imageAt, type ReleaseImage, verifyChain } from './release-image.ts';
+import { imageAt, type ReleaseImage } from './release-image.ts';
 import { manifestOf, type State } from './state.ts';
 import type { Target } from './target.ts';
 
@@ -15,6 +18,14 @@ export function contenderOf({
   return { image: image.manifest.digest, root, date: dateOf(image), order, threshold, signatures };
 }
 
+/** The installed release's place in the order, which it keeps even if it has expired or been revoked since. */
+async function asInstalled(store: LocalStore, image: PlatformImage, { trust, context }: Target): Promise<Contender> {
+  const quiet = { ...context, onProgress: undefined };
+  const lasting = { ...(await loadSigners(trust, quiet)), countsExpired: true, roster: undefined };
+  const release = await verifyRelease(store, image.parents[0] ?? image.manifest, { name: trust.name }, quiet, lasting);
+  return contenderOf({ release, image, evidence: [] });
+}
+
 /**
  * A state without `markDetails` has only the order. Its sequence becomes the `firmSequence` and `arrivalSequence`, and
  * the other details are read from the installed release.
@@ -22,10 +33,9 @@ export function contenderOf({
 async function detailsOf({ markDetails, mark, chain, evidence }: State, target: Target) {
   if (markDetails) return markDetails;
   const store = await LocalStore.open(target.folder, { evidence }, target.context);
-  const date = await imageAt(store, chain).then(dateOf, () => 0);
-  const { followed: _followed, provenance: _provenance, ...signersOnly } = target.trust;
-  const quiet = { ...target, trust: signersOnly, context: { ...target.context, onProgress: undefined } };
-  const installed = await verifyChain(store, chain, quiet).then(contenderOf, () => undefined);
+  const image = await imageAt(store, chain).catch(() => undefined);
+  const date = image ? dateOf(image) : 0;
+  const installed = image && (await asInstalled(store, image, target).catch(() => undefined));
   const signers = installed && installed.order.sequence === mark.sequence ? markAfter(installed).signers : undefined;
   return { date, signers, root: chain[0], arrivalSequence: mark.sequence, firmSequence: mark.sequence };
 }

@@ -161,6 +161,20 @@ test.each([true, false])(
   },
 );
 
+test('an older state keeps its mark when the installed release is revoked', async () => {
+  const { change, release, upgrade, trust, client } = await publishedProject();
+  await release('older', ['old'], { sequence: 1 });
+  const { digest } = await release('flawed', ['old'], { sequence: 2 });
+  await upgradeImage(withKey(trust, 'old'), client);
+  const file = join(imageFolder(NAME, client), 'state.json');
+  writeFileSync(file, JSON.stringify({ ...JSON.parse(readFileSync(file, 'utf8')), markDetails: undefined }));
+  await change({ revoked: { digests: [digest] } });
+  await release('older', []);
+  await expect(upgrade()).rejects.toMatchObject(refusal('ROLLBACK'));
+  await release('mended', ['old'], { sequence: 3 });
+  expect((await upgrade()).sequence).toBe(3);
+});
+
 test("the roster's lowest sequence protects a new client", async () => {
   const { release, upgrade } = await publishedProject({ release: { ...keysOf('old'), 'min-sequence': 2 } });
   await release('one', ['old'], { sequence: 1 });
