@@ -224,6 +224,20 @@ describe('with freshness', () => {
     expect((await upgrade()).status).toBe('installed');
   });
 
+  test("publishing the folder's timestamp over an announcement is not silent", async () => {
+    const { release, refresh, publish } = await freshProject();
+    const warnings = [];
+    const onProgress = ({ type, message }) => type === 'warning' && warnings.push(message);
+    const { digest } = await release('one', ['old']);
+    await refresh();
+    await publish({}, { onProgress });
+    expect(warnings).toEqual([]);
+    travel(1);
+    await refresh('ci', { image: undefined });
+    await publish({}, { onProgress });
+    expect(warnings).toEqual([expect.stringContaining(`no longer announces ${digest}`)]);
+  });
+
   test('store-signatures is not held back either', async () => {
     const { release, refresh, trust, client, image } = await freshProject();
     const one = await release('one', ['old'], { sequence: 1 });

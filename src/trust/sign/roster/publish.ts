@@ -81,6 +81,14 @@ function isNews(
   return (claimedTimestamp(ours.files)?.version ?? 0) > (claimedTimestamp(theirs.files)?.version ?? 0);
 }
 
+/** The folder's timestamp announces no release, so publishing it ends the announcement of the last refresh. */
+function warnOfLostAnnouncement(theirs: { files: RosterFiles; chain: RootChain }, location: string, context: Context) {
+  const latest = hasGoodTimestamp(theirs) && checkFreshness(theirs.chain, theirs.files, {}, location).latest;
+  if (!latest) return;
+  const cure = 'Run `sandseal roster refresh` with --image.';
+  warn(context, `the roster no longer announces ${latest.digest}, so an older latest would go unnoticed. ${cure}`);
+}
+
 /** A signature made by this sandseal names the index above it. Older ones do not, so their digests must be listed. */
 async function warnOfUnlistedPlatforms(
   store: ReadableStore,
@@ -129,6 +137,7 @@ export async function publishRoster(options: PublishRosterOptions, given: Contex
         });
       }
       step(context, `Publishing version ${chain.roster.version} of the roster to ${store.location}`);
+      if (isOurs) warnOfLostAnnouncement(theirs, store.location, context);
       const packed = packFiles(folder.files);
       await putRosterBlobs(store, packed);
       return packed.manifest;
