@@ -1,7 +1,7 @@
 // What a roster means for a client: withdrawn keys and their marks, revoked releases, rebuilders and air gaps.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { imageFolder } from '../../src/client/state.ts';
 import {
   attestImage,
@@ -272,6 +272,21 @@ describe('across an air gap', () => {
       refusal('BAD_SIGNATURE'),
     );
     expect((await loadArchive({ ...withKey(trust, 'old'), file: first }, offline())).status).toBe('installed');
+  });
+
+  test('an archive of the installed release warns if its roster has run out', async () => {
+    const { release, upgrade, trust, client } = await publishedProject({ freshness: keysOf('ci') });
+    await release('one', ['old']);
+    await upgrade();
+    const warnings = [];
+    const onProgress = ({ type, message }) => type === 'warning' && warnings.push(message);
+    await pack({ ...trust, installed: true }, { ...client, onProgress });
+    expect(warnings).toEqual([]);
+    vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 15 * 86_400_000 });
+    onTestFinished(() => vi.useRealTimers());
+    const file = await pack({ ...trust, installed: true }, { ...client, onProgress });
+    await expect(loadArchive({ ...trust, file }, offline())).rejects.toMatchObject(refusal('ROSTER_STALE'));
+    expect(warnings).toEqual([expect.stringContaining('roster ran out')]);
   });
 
   test('copy carries it, from a store or an archive, and never over a newer one', async () => {

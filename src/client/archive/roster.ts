@@ -8,7 +8,7 @@ import { blobPath } from '../../oci/layout-reader.ts';
 import { describeBlob, describeManifest, makeIndex } from '../../oci/manifest.ts';
 import { findPackedRoster, type PackedRoster } from '../../oci/roster-tag.ts';
 import { isTrouble, type ReadableStore } from '../../oci/store.ts';
-import { packFiles } from '../../trust/formats/roster-store.ts';
+import { claimedTimestamp, packFiles } from '../../trust/formats/roster-store.ts';
 import { knownRoster } from '../../trust/verify/roster/known.ts';
 import type { Target } from '../target.ts';
 
@@ -19,10 +19,16 @@ async function rosterToCarry(source: ReadableStore, { trust, context }: Target):
     warn(context, `the roster, if there is one, is left out: ${error.message}`);
   });
   if (served || trust.roster === undefined) return served || undefined;
-  const { files } = await knownRoster({ ...trust, roster: trust.roster }, context);
-  if (files['timestamp.json']) return packFiles(files);
-  warn(context, 'no roster is stored here, so the archive has none. Run `sandseal image upgrade` first.');
-  return undefined;
+  const { roster, files } = await knownRoster({ ...trust, roster: trust.roster }, context);
+  const cure = 'Run `sandseal image upgrade` first.';
+  const timestamp = claimedTimestamp(files);
+  if (!timestamp) {
+    warn(context, `no roster is stored here, so the archive has none. ${cure}`);
+    return undefined;
+  }
+  const lapse = [roster.expires, timestamp.expires].find((time) => Date.parse(time) <= Date.now());
+  if (lapse) warn(context, `the stored roster ran out at ${lapse}, so its clients will refuse the archive. ${cure}`);
+  return packFiles(files);
 }
 
 /** The members that `present` lacks for the archive to carry a roster. */
