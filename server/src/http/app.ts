@@ -46,8 +46,7 @@ async function createFastify({ config, log }: Service, site: Site): Promise<Fast
     trustProxy: config['trust-proxy'].length > 0 && config['trust-proxy'],
     bodyLimit: MAX_BODY_BYTES,
     routerOptions: { ignoreTrailingSlash: true },
-    // A proxy in front may or may not have taken the base path off.
-    rewriteUrl: ({ url = '/' }) => (url.startsWith(site.basePath) ? url.slice(site.basePath.length - 1) : url),
+    rewriteUrl: ({ url = '/' }) => site.withoutBase(url),
   });
   if (folder && server instanceof SecureServer) {
     const reload = async () => server.setSecureContext(await readCertificates(folder));

@@ -59,6 +59,15 @@ export class Site {
     return `${this.#url?.origin ?? `${request.protocol}://${request.headers.host}`}${this.basePath}${path}`;
   }
 
+  /** A proxy in front may or may not have taken the base path off. A query stays as it is. */
+  withoutBase(target: string): string {
+    const base = this.basePath.slice(0, -1);
+    if (!target.startsWith(base)) return target;
+    const rest = target.slice(base.length);
+    if (rest === '' || rest.startsWith('?')) return `/${rest}`;
+    return rest.startsWith('/') ? rest : target;
+  }
+
   /** Stops DNS rebinding. Another site can point its own name at this server, but not an IP address or localhost. */
   checkHost({ headers }: FastifyRequest): void {
     const url = /^[\w.:[\]-]+$/.test(headers.host ?? '') ? parse(`http://${headers.host}`) : undefined;

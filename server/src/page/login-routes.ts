@@ -24,8 +24,7 @@ export function loginRoutes(app: FastifyInstance, { config: { OAuth2 }, provider
     return reply.redirect(url, 303);
   });
 
-  const { pathname } = new URL(OAuth2.RedirectURL);
-  const callback = pathname.startsWith(site.basePath) ? pathname.slice(site.basePath.length - 1) : pathname;
+  const callback = site.withoutBase(new URL(OAuth2.RedirectURL).pathname);
   app.get(callback, FROM_ANYWHERE, async (request, reply) => {
     const begun = v.safeParse(Begun, visitors.cookie(request, 'begun'));
     if (!begun.success) throw new Refusal(400, 'The login took too long, or cookies are blocked. Please start again.');

@@ -212,6 +212,12 @@ export default (start) => {
     expect((await server.get('/safe/')).text).toContain('<base href="/safe/">');
   });
 
+  test('the base URL needs no final slash', async () => {
+    const server = await start({ url: 'http://localhost/safe' });
+    const answers = await Promise.all(['/safe', '/safe?from=mail', '/safejobs'].map((path) => server.get(path)));
+    expect(answers.map(({ status }) => status)).toEqual([200, 200, 404]);
+  });
+
   test('it serves HTTPS if the data folder has a certificate', async () => {
     const { caFile, keyFile } = await privateAuthority();
     const ca = readFileSync(caFile);
