@@ -40,7 +40,7 @@ export function settingsIn(form: URLSearchParams): Record<string, unknown> {
     ProxyURL: form.get('ProxyURL')?.trim(),
     Admins: form
       .get('Admins')
-      ?.split(/[\s,]+/)
-      .filter(Boolean),
+      ?.split(/[\r\n]/)
+      .filter((line) => line.trim()),
   };
 }

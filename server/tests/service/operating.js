@@ -79,6 +79,15 @@ export default (start, databaseUrl) => {
     });
   });
 
+  test('the settings page keeps an admin’s name whole', async () => {
+    const Admins = ['Jane Doe', 'uid=kim,ou=people'];
+    const server = await start({ Admins });
+    const settings = (await server.get('/settings')).json;
+    const body = String(new URLSearchParams({ ...settings, Admins: `${Admins.join(' \r\n')}\r\n \r\n` }));
+    expect((await server.send('POST', '/setup', { body, type: FORM })).status).toBe(303);
+    expect((await server.get('/settings')).json.Admins).toEqual(Admins);
+  });
+
   test('metrics count jobs and routes, for this machine or on a port of their own', async () => {
     const port = await freePort();
     const server = await start({ 'monitor-listen': `127.0.0.1:${port}` });
