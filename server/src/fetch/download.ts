@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { once } from 'node:events';
 import { get, type IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
@@ -53,12 +54,17 @@ async function ask(url: URL, { guard, proxy, signal }: DownloadOptions): Promise
   return (await once(request, 'response'))[0];
 }
 
+/** Node reads a header as Latin-1, and most sites write UTF-8. */
+function decodeHeader(value: string): string {
+  const bytes = Buffer.from(value, 'latin1');
+  return isUtf8(bytes) ? bytes.toString() : value;
+}
+
 function fileNameOf(url: URL, disposition = ''): string {
   const encoded = /filename\*=\s*utf-8'[^']*'([^;\s]+)/i.exec(disposition)?.[1];
   const [, quoted, bare] = /filename=\s*(?:"((?:[^"\\]|\\.)*)"|([^;\s]+))/i.exec(disposition) ?? [];
   const plain = quoted?.replace(/\\(.)/g, '$1') ?? bare;
-  // Node reads a header as Latin-1, and sites write UTF-8.
-  if (plain && !encoded) return Buffer.from(plain, 'latin1').toString();
+  if (plain && !encoded) return decodeHeader(plain);
   const name = encoded ?? url.pathname;
   try {
     return decodeURIComponent(name);
@@ -87,7 +93,7 @@ export async function download(link: string, options: DownloadOptions): Promise<
     }
     response.destroy();
     if (!REDIRECT_STATUSES.includes(statusCode) || !headers.location) throw failed(`the site answered ${statusCode}`);
-    url = options.guard.parse(headers.location, url);
+    url = options.guard.parse(decodeHeader(headers.location), url);
   }
   throw failed('it redirects too often');
 }

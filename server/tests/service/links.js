@@ -42,6 +42,20 @@ export default (start) => {
     expect((await fetched('http://site.test:PORT/named')).pdfname).toBe('Ü-doc-rinsed.pdf');
   });
 
+  test('a site may write its headers in UTF-8 or in Latin-1', async () => {
+    const { fetched } = await setUp(({ url, socket }, response) => {
+      const answer = (head, encoding) => socket.end(`HTTP/1.1 ${head}\r\nContent-Length: 1\r\n\r\nx`, encoding);
+      if (url === '/moved') answer('302 Found\r\nLocation: /Bücher.odt', 'utf8');
+      else if (url === '/B%C3%BCcher.odt') response.end('x');
+      else if (url === '/utf8' || url === '/latin1') {
+        answer('200 OK\r\nContent-Disposition: attachment; filename="Bücher.odt"', url.slice(1));
+      } else response.writeHead(404).end();
+    });
+    for (const path of ['moved', 'utf8', 'latin1']) {
+      expect((await fetched(`http://site.test:PORT/${path}`)).pdfname, path).toBe('Bücher-odt-rinsed.pdf');
+    }
+  });
+
   test('a URL that shows a local address is refused at once', async () => {
     const { inside, submit } = await setUp(() => {});
     const hosts = [
