@@ -3,12 +3,14 @@ import { once } from 'node:events';
 import { request as httpRequest } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { connect, isIP, type Socket } from 'node:net';
+import querystring from 'node:querystring';
 import { SocksClient } from 'socks';
 import { type Address, formatAddress, hostOf } from '../config/address.ts';
 
 const CONNECT_MS = 15_000;
 
-const loginOf = ({ username, password }: URL) => [username, password].map(decodeURIComponent);
+/** A URL may hold a `%` that starts no escape, on which `decodeURIComponent` would throw. */
+const loginOf = ({ username, password }: URL) => [username, password].map((part) => querystring.unescape(part));
 
 export const basicLogin = (url: URL) => `Basic ${Buffer.from(loginOf(url).join(':')).toString('base64')}`;
 

@@ -56,6 +56,12 @@ export default (start) => {
     }
   });
 
+  test('a link’s password may have a bare %', async () => {
+    const { server, fetched } = await setUp(({ headers }, response) => response.end(headers.authorization));
+    const { uuid } = await fetched('http://a%40b:100%@site.test:PORT/');
+    expect((await server.get(`/jobs/${uuid}/rinsed`)).text).toBe(`%PDF-safe Basic ${btoa('a@b:100%')}`);
+  });
+
   test('a URL that shows a local address is refused at once', async () => {
     const { inside, submit } = await setUp(() => {});
     const hosts = [
