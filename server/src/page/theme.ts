@@ -11,6 +11,10 @@ const TYPES: Record<string, string> = {
   '.svg': 'image/svg+xml',
   '.png': 'image/png',
   '.jpg': 'image/jpeg',
+  '.jpeg': 'image/jpeg',
+  '.gif': 'image/gif',
+  '.avif': 'image/avif',
+  '.ico': 'image/x-icon',
   '.webp': 'image/webp',
   '.woff2': 'font/woff2',
 };
@@ -26,7 +30,7 @@ export interface Theme {
 export async function readAssets(folder: string): Promise<Assets> {
   const assets: Assets = new Map();
   for (const name of await readdir(folder)) {
-    const type = TYPES[extname(name)];
+    const type = TYPES[extname(name).toLowerCase()];
     if (type) assets.set(name, { type, bytes: await readFile(join(folder, name)) });
   }
   return assets;

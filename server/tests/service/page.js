@@ -99,6 +99,15 @@ export default (start) => {
     ]);
   });
 
+  test('a theme’s pictures may have any common ending, in any case', async () => {
+    const types = { 'a.jpeg': 'jpeg', 'b.gif': 'gif', 'c.avif': 'avif', 'd.ico': 'x-icon', 'E.PNG': 'png' };
+    const files = Object.fromEntries(Object.keys(types).map((name) => [`look/${name}`, 'x']));
+    const server = await start({ theme: 'look' }, { files });
+    for (const [name, type] of Object.entries(types)) {
+      expect((await server.get(`/theme/${name}`)).headers['content-type'], name).toBe(`image/${type}`);
+    }
+  });
+
   test('only what the configured images can do is offered', async () => {
     const server = await start({}, { images: ['pdf-metadata'] });
     const { text } = await server.get('/');
