@@ -63,6 +63,9 @@ export function docleanerRoutes(app: FastifyInstance, web: Web): void {
     return reply.code([400, 415].includes(refusal.status) ? 422 : refusal.status).send({ msg: refusal.message });
   });
   app.setNotFoundHandler(() => Promise.reject(notFound()));
+  // docleaner reads only the form of an upload, and ignores any other body.
+  app.removeContentTypeParser('application/json');
+  app.addContentTypeParser('*', (_request, _body, done) => done(null));
 
   async function sessionToJoin(request: FastifyRequest): Promise<string | undefined> {
     const id = queryOf(request, 'session');

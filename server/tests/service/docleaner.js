@@ -57,6 +57,21 @@ export default (start) => {
     for (const one of [id, failed.id]) expect((await server.get(`/api/v1/jobs/${one}/result`)).status).toBe(404);
   });
 
+  test('the body of a request for a session is ignored', async () => {
+    const server = await start();
+    for (const type of [{}, { 'content-type': 'application/json' }]) {
+      const { request, answer } = server.begin('POST', '/api/v1/sessions', { ...type, 'transfer-encoding': 'chunked' });
+      request.end();
+      expect((await answer).status).toBe(201);
+    }
+    const form = { body: 'a=b', type: 'application/x-www-form-urlencoded' };
+    expect((await server.send('POST', '/api/v1/sessions', form)).status).toBe(201);
+    expect(await server.send('POST', '/api/v1/jobs', form)).toMatchObject({
+      status: 422,
+      json: { msg: expect.stringContaining('doc_src') },
+    });
+  });
+
   test('bad uploads are 422 at once, and unknown ids 404', async () => {
     const server = await start();
     for (const content of ['INVALID', '']) {
