@@ -114,6 +114,19 @@ describe('the config', () => {
     [{ type: { a: { image: 'extra', magic: ['0x00'] } } }, 'bytes in hexadecimal'],
   ])('refuses %j', (server, problem) => expect(load(server)).rejects.toThrow(problem));
 
+  test.each([
+    ['Docs.example', 'docs.example:8443'],
+    ['docs.example:8443', 'docs.example:8443'],
+    ['https://docs.example/', 'docs.example'],
+    ['bücher.example', 'xn--bcher-kva.example'],
+    ['[2001:db8::1]', '[2001:db8::1]:8080'],
+    ['2001:db8::1', '[2001:db8::1]:8080'],
+  ])('with %s in hosts, answers to %s', async (entry, host) => {
+    const site = new Site(await load({ hosts: [entry] }));
+    expect(() => site.checkHost({ headers: { host } })).not.toThrow();
+    expect(() => site.checkHost({ headers: { host: 'other.example' } })).toThrow('does not answer');
+  });
+
   test('refuses keys over plain HTTP from another machine', async () => {
     const config = await load({ EndpointForJWKs: 'http://keys.example/' });
     expect(() => new IdentityProvider(config)).toThrow('EndpointForJWKs must start with https://');

@@ -45,6 +45,15 @@ export function inRanges(ranges: string[]): (address: string) => boolean {
 /** A URL's host as sockets take it: an IPv6 address loses its brackets. */
 export const hostOf = (url: URL) => url.hostname.replace(/^\[|\]$/g, '');
 
+/** A host in the form that `hostOf` gives. A scheme or a port around it is dropped. */
+export const HostName = v.pipe(
+  Text,
+  v.transform((text) => {
+    const url = text.includes('://') ? text : `http://${isIP(text) === 6 ? `[${text}]` : text}`;
+    return URL.canParse(url) ? hostOf(new URL(url)) : text;
+  }),
+);
+
 const isLoopbackAddress = inRanges(['127.0.0.0/8', '::1']);
 
 export const isLoopback = (host: string) => isLoopbackAddress(host) || /(^|\.)localhost\.?$/i.test(host);

@@ -5,7 +5,7 @@ import { type Context, readConfig } from 'sandseal';
 import * as v from 'valibot';
 import { invalid } from '../errors.ts';
 import { LOG_FIELDS } from '../observe/log.ts';
-import { AddressRange, ListenAddress } from './address.ts';
+import { AddressRange, HostName, ListenAddress } from './address.ts';
 import { listOf, Switch, Text, table, urlWith, validate, wholeNumber } from './fields.ts';
 import { MAX_SECONDS, RINSE_SETTINGS, readRinseFile } from './settings.ts';
 
@@ -50,7 +50,7 @@ function schemaFor(folder: string) {
     listen: v.optional(ListenAddress, '127.0.0.1:8080'),
     'monitor-listen': v.optional(ListenAddress),
     url: v.optional(urlWith('https', 'http')),
-    hosts: v.optional(listOf(v.pipe(Text, v.toLowerCase())), []),
+    hosts: v.optional(listOf(HostName), []),
     'trust-proxy': v.optional(listOf(AddressRange), []),
     certs: v.optional(Path),
     data: v.optional(Path),
