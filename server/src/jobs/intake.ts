@@ -96,8 +96,11 @@ export class Intake {
     const drafts = this.#documents.map(({ id, key, details, head }): NewJob => {
       const isTyped = task === 'scrub' && head !== undefined;
       const type = isTyped ? fileTypes.find(({ matches }) => matches(head, details.name))?.name : undefined;
-      if (isTyped && !type) throw new Refusal(422, unsupportedType(fileTypes));
-      if (details.size === 0) throw new Refusal(400, 'The file is empty. Check that it was saved or sent completely.');
+      const which = this.count > 1 ? `${details.name}: ` : '';
+      if (isTyped && !type) throw new Refusal(422, which + unsupportedType(fileTypes));
+      if (details.size === 0) {
+        throw new Refusal(400, `${which}The file is empty. Check that it was saved or sent completely.`);
+      }
       return {
         id,
         key,

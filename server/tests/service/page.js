@@ -67,6 +67,20 @@ export default (start) => {
     expect([mixed.status, server.stored().length]).toEqual([422, 1]);
   });
 
+  test('a refusal of several files names the one at fault', async () => {
+    const server = await start();
+    for (const [task, content, problem] of [
+      ['sanitize', '', 'The file is empty'],
+      ['scrub', 'x', 'You uploaded an unsupported'],
+    ]) {
+      const files = [
+        ['file', ['%PDF-', 'a.pdf']],
+        ['file', [content, '<b>.docx']],
+      ];
+      expect((await server.post('/submit', ['task', task], ...files)).text).toContain(`&#60;b&#62;.docx: ${problem}`);
+    }
+  });
+
   test('several files go to the list, which has pages', async () => {
     const server = await start({}, { sandboxes: null });
     const send = (count) => server.post('/submit', ...Array(count).fill(['file', ['x', 'a.docx']]));
