@@ -10,6 +10,9 @@ export const MAX_SECONDS = 604_800;
 
 const PROXY_PROBLEM = 'must be empty, or a URL that starts with http://, https://, socks5:// or socks5h://';
 
+/** PostgreSQL's jsonb holds neither a NUL nor a lone surrogate. */
+const isStorable = v.regex<string, string>(/^[^\0\p{Cs}]*$/u, 'must be valid Unicode, with no NUL');
+
 /** What admins may change while the server runs. For a size or a time, 0 means no limit of its own. */
 export const ADJUSTABLE = {
   MaxSizeMB: wholeNumber(0, 1_000_000),
@@ -20,9 +23,10 @@ export const ADJUSTABLE = {
   CleanupGotten: Switch,
   ProxyURL: v.pipe(
     v.string(PROXY_PROBLEM),
+    isStorable,
     v.check((text) => text === '' || v.is(urlWith('http', 'https', 'socks5', 'socks5h'), text), PROXY_PROBLEM),
   ),
-  Admins: listOf(v.pipe(Text, v.regex(/^\P{Cc}*$/u, 'must have no control characters'))),
+  Admins: listOf(v.pipe(Text, v.regex(/^\P{Cc}*$/u, 'must have no control characters'), isStorable)),
 };
 
 export type Settings = v.InferOutput<v.ObjectSchema<typeof ADJUSTABLE, undefined>>;

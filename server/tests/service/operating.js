@@ -88,6 +88,16 @@ export default (start, databaseUrl) => {
     expect((await server.get('/settings')).json.Admins).toEqual(Admins);
   });
 
+  test('a setting that the database cannot hold is a bad request, not an outage', async () => {
+    const server = await start();
+    const statusOf = async (json) => (await server.send('PATCH', '/settings', { json })).status;
+    for (const text of ['\0', '\ud800', '𠮷']) {
+      const status = text === '𠮷' ? 200 : 400;
+      expect(await statusOf({ Admins: [text] })).toBe(status);
+      expect(await statusOf({ ProxyURL: `http://a:${text}@127.0.0.1:1` })).toBe(status);
+    }
+  });
+
   test('metrics count jobs and routes, for this machine or on a port of their own', async () => {
     const port = await freePort();
     const server = await start({ 'monitor-listen': `127.0.0.1:${port}` });
