@@ -24,9 +24,10 @@ export interface Order {
 
 /** A name as it may be shown and sent back: no folders, no control characters, and short, with its ending kept. */
 export function cleanFileName(given: string): string {
-  const name = given.split(/[/\\]/).at(-1) ?? '';
-  const short = name.length > MAX_NAME_LENGTH ? `${name.slice(0, MAX_NAME_LENGTH - 21)}…${name.slice(-20)}` : name;
-  return plainLine(short) || 'document';
+  const name = [...(given.split(/[/\\]/).at(-1) ?? '')];
+  const short =
+    name.length > MAX_NAME_LENGTH ? [...name.slice(0, MAX_NAME_LENGTH - 21), '…', ...name.slice(-20)] : name;
+  return plainLine(short.join(''), Infinity) || 'document';
 }
 
 /** A request may tighten the operator's limits, but not loosen them. */

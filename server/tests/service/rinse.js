@@ -149,6 +149,13 @@ export default (start) => {
     ]);
   });
 
+  test('a long name is cut by whole characters', async () => {
+    const server = await start();
+    const nameOf = async (count) => (await server.rinse('x', '', `${'𠮷'.repeat(count)}.docx`)).json.name;
+    expect(await nameOf(195)).toBe(`${'𠮷'.repeat(195)}.docx`);
+    expect(await nameOf(196)).toBe(`${'𠮷'.repeat(179)}…${'𠮷'.repeat(15)}.docx`);
+  });
+
   test('bad requests are refused, and leave nothing', async () => {
     const server = await start();
     const { body, type } = await multipart(['file', ['a whole document', 'a.docx']]);
