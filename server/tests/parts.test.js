@@ -10,7 +10,7 @@ import { openSandbox, scrubDocument } from 'sandseal';
 import { describe, expect, test, vi } from 'vitest';
 import { about } from '../../src/io/errors.ts';
 import { sandboxFailed } from '../../src/sanitize/failures.ts';
-import { PROJECT, run } from '../../tests/support/cli.js';
+import { PROJECT, run, start } from '../../tests/support/cli.js';
 import { tempDir, windowsVariants } from '../../tests/support/files.js';
 import { listen } from '../../tests/support/server.js';
 import { collect } from '../src/bytes.ts';
@@ -206,4 +206,10 @@ test.each([
 ])('`%s` says what is missing', async (line, problem) => {
   const { code, stderr } = await run(process.execPath, [SERVER_CLI, ...line.split(' ')], { cwd: tempDir() });
   expect([code, stderr]).toEqual([2, expect.stringContaining(problem)]);
+});
+
+test('the command ends quietly if its reader has gone, as `head` does', async () => {
+  const { child, result } = start(process.execPath, [SERVER_CLI, 'ctl', '--help']);
+  child.stdout.destroy();
+  expect(await result).toMatchObject({ code: 0, stderr: '' });
 });

@@ -1,6 +1,7 @@
 import { Command, CommanderError } from 'commander';
 import { SandsealError } from 'sandseal';
 import manifest from '../../package.json' with { type: 'json' };
+import { codeOf } from '../errors.ts';
 import { COMMANDS } from './command-table.ts';
 
 const USAGE_EXIT_CODE = 2;
@@ -22,6 +23,10 @@ function createProgram(): Command {
 
 /** Runs one command line and returns its exit code, which means what it means for `sandseal`. */
 export async function runCli(args: string[]): Promise<number> {
+  process.stdout.on('error', (error) => {
+    // `sandseal-server ctl diag-err | head` closes the pipe early, which is no failure.
+    if (!['EPIPE', 'ECONNRESET'].includes(codeOf(error) ?? '')) throw error;
+  });
   try {
     await createProgram().parseAsync(args, { from: 'user' });
     return Number(process.exitCode ?? 0);
