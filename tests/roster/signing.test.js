@@ -121,6 +121,7 @@ test.each([
   [{ root: keysOf('ann', 'ann') }, 'ROSTER_REPEATED_KEY', /lists one key twice/],
   [{ root: { ...keysOf('ann'), threshold: 2 } }, 'ROSTER_THRESHOLD', /needs 2 signatures, but lists 1 key/],
   [{ release: keysOf() }, 'ROSTER_THRESHOLD', /\[release\]/],
+  [{ freshness: { 'valid-for': '7d' } }, 'ROSTER_THRESHOLD', /\[freshness\] needs 1 signature, but lists 0 keys/],
   [{ root: keysOf('ann', 'rsa') }, 'BAD_KEY', /rsa.pub .* cannot sign a roster/],
   [{ release: { ...keysOf('old'), treshold: 2 } }, 'BAD_FIELD', /did you mean "threshold"/],
   [{ revoked: { digests: ['sha256:abc'] } }, 'BAD_FIELD', /whole digest/],

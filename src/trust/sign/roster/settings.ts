@@ -45,7 +45,7 @@ function parseDigest(text: string) {
 }
 
 const wholeFrom = (least: number) => v.pipe(v.number(), v.safeInteger(), v.minValue(least, `must be ${least} or more`));
-const span = (usual: string) => v.optional(v.pipe(v.string(), parsedBy(parseSpan)), usual);
+const Span = v.pipe(v.string(), parsedBy(parseSpan));
 const keys = v.optional(v.pipe(v.array(v.string()), v.maxLength(MAX_KEYS, `may hold up to ${MAX_KEYS} keys`)), []);
 const threshold = v.optional(wholeFrom(1), 1);
 const Digest = v.pipe(v.string(), parsedBy(parseDigest));
@@ -58,11 +58,11 @@ const Revoked = v.pipe(
 const Settings = table({
   version: v.optional(v.literal(1)),
   name: v.pipe(v.string(), parsedBy(normalizeName)),
-  root: table({ keys, threshold, 'valid-for': span('730d') }),
+  root: table({ keys, threshold, 'valid-for': v.optional(Span, '730d') }),
   release: table({ keys, threshold, 'min-sequence': v.optional(wholeFrom(0)) }),
   rebuilders: v.optional(table({ keys, threshold: v.optional(wholeFrom(0)) }), {}),
   revoked: v.optional(table({ digests: v.optional(v.pipe(v.array(Revoked), v.maxLength(MAX_REVOKED)), []) }), {}),
-  freshness: v.optional(table({ keys, key: v.optional(v.string()), 'valid-for': span('14d') }), {}),
+  freshness: v.optional(table({ keys, key: v.optional(v.string()), 'valid-for': v.optional(Span) }), {}),
 });
 
 export async function readSettings(dir: string, context: Context): Promise<RosterSettings> {
@@ -90,15 +90,15 @@ export async function readSettings(dir: string, context: Context): Promise<Roste
   };
   const rebuildersNeeded = rebuilders.threshold ?? Math.min(rebuilders.keys.length, 1);
   const freshnessKeys = [...freshness.keys, ...(freshness.key === undefined ? [] : [freshness.key])];
+  const wantsFreshness = freshnessKeys.length > 0 || freshness['valid-for'] !== undefined;
   return {
     name,
     root: { ...(await group('root', root.keys, root.threshold)), validFor: root['valid-for'] },
     release: { ...(await group('release', release.keys, release.threshold)), minSequence: release['min-sequence'] },
     rebuilders: rebuildersNeeded > 0 ? await group('rebuilders', rebuilders.keys, rebuildersNeeded) : undefined,
     revoked: revoked.digests,
-    freshness:
-      freshnessKeys.length > 0
-        ? { ...(await group('freshness', freshnessKeys, 1)), validFor: freshness['valid-for'] }
-        : undefined,
+    freshness: wantsFreshness
+      ? { ...(await group('freshness', freshnessKeys, 1)), validFor: freshness['valid-for'] ?? parseSpan('14d') }
+      : undefined,
   };
 }
