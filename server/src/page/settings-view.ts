@@ -4,7 +4,7 @@ import type { View } from './layout.ts';
 
 const NUMBERS = {
   MaxSizeMB: 'The largest file, in megabytes. 0 is no limit.',
-  MaxTimeSec: 'Seconds for one document. 0 is no limit.',
+  MaxTimeSec: 'Seconds for one document. 0 is a week.',
   TimeoutSec: 'Seconds without progress. 0 is no limit.',
   CleanupSec: 'Seconds for which a finished document is kept. -1 keeps it until it is deleted.',
   MaxConcurrent: 'Documents at once, for each worker.',
