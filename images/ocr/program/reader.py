@@ -81,7 +81,9 @@ def turned(picture: Image.Image, turn: int) -> Image.Image:
 
 def read(picture: Image.Image, turn: int, language: str) -> Reading:
     upright, engine = turned(picture, turn), engine_for(language)
-    tesseract.read_page(engine, *upright.size, upright.tobytes())
+    # Tesseract judges each colour by itself, and so takes a yellow highlight for ink. In grey, it is paper.
+    grey = upright.convert("L").convert("RGB")
+    tesseract.read_page(engine, *grey.size, grey.tobytes())
     return Reading(turn, language, tesseract.table_of(engine))
 
 
