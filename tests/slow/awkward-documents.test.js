@@ -6,6 +6,7 @@ import { readPdf } from '../sanitize/read-pdf.js';
 import { runOk, sandseal } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { peer, startPodman } from '../support/peers.js';
+import { randomNumbers } from '../support/random.js';
 import { installImages, releaseImages } from '../support/sandbox-images.js';
 
 const IMAGES = ['doc-to-pixels', 'ocr'];
@@ -215,7 +216,9 @@ for content in json.load(sys.stdin):
   test('a lossy page that needs two bands is drawn whole by poppler', async () => {
     const [width, height] = [4000, 4200];
     const grey = Buffer.alloc(width * height);
-    for (let at = 0; at < grey.length; at++) grey[at] = (at / width / 20 + (Math.imul(at, at * 31 + 7) >>> 29)) & 255;
+    // Without noise, the page would be smaller without loss.
+    const random = randomNumbers(1);
+    for (let at = 0; at < grey.length; at++) grey[at] = at / width / 20 + random(8);
     writeFileSync(join(folder, 'large.pgm'), Buffer.concat([Buffer.from(`P5 ${width} ${height} 255\n`), grey]));
     const { output } = await sanitize('large.pgm', ['--lossy']);
     expect((await runOk('pdfimages', ['-list', output])).stdout.match(/jpeg/g)).toHaveLength(2);
