@@ -165,6 +165,18 @@ test('a pin must be a root of this repository, and stands alone', async () => {
   await expect(upgrade({ threshold: 2 })).rejects.toMatchObject({ code: 'THRESHOLD' });
 });
 
+test('a pin that meets its threshold with one key under two ids is refused', async () => {
+  const { files, release, upgrade } = await publishedProject();
+  await release('one', ['old']);
+  const withTwin = (signed) => {
+    signed.keys.twin = signed.keys[keyIdOf('ann')];
+    signed.roles.root.keyids = [keyIdOf('ann'), 'twin'];
+  };
+  const folder = tempDir({ 'root.json': forge(files()['1.root.json'], withTwin, ['ann', ['ann', 'twin']]) });
+  await expect(upgrade({ roster: `${folder}/root.json` })).rejects.toThrow(/counts one key more than once/);
+  expect(await upgrade()).toMatchObject({ status: 'installed' });
+});
+
 test('an expired roster blocks new installs, and the installed release keeps working', async () => {
   const { release, upgrade, trust, client } = await publishedProject();
   const { digest } = await release('one', ['old']);
