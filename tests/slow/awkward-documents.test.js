@@ -222,7 +222,7 @@ for content in json.load(sys.stdin):
     writeFileSync(join(folder, 'large.pgm'), Buffer.concat([Buffer.from(`P5 ${width} ${height} 255\n`), grey]));
     const { output } = await sanitize('large.pgm', ['--lossy']);
     expect((await runOk('pdfimages', ['-list', output])).stdout.match(/jpeg/g)).toHaveLength(2);
-    const { bytes } = await runOk('pdftoppm', ['-gray', '-scale-to-x', '1', '-scale-to-y', '42', output]);
-    for (const [row, shade] of bytes.subarray(-42).entries()) expect(Math.abs(shade - (5 * row + 6))).toBeLessThan(8);
+    const { bytes } = await runOk('pdftoppm', ['-gray', '-scale-to-x', '1', '-scale-to-y', '420', output]);
+    for (const [row, shade] of bytes.subarray(-420).entries()) expect(Math.abs(shade - (row / 2 + 4))).toBeLessThan(3);
   });
 });
