@@ -91,7 +91,9 @@ test('publish refuses what would undo or fork the published roster, and writes o
   restore(first);
   edit({ revoked: {} });
   await expect(publish()).rejects.toMatchObject(refusal('ROSTER_ROLLBACK'));
-  await expect(change({ release: keysOf('new') })).rejects.toMatchObject(refusal('ROSTER_MISMATCH'));
+  await expect(change({ release: keysOf('new') })).rejects.toMatchObject(
+    refusal('ROSTER_MISMATCH', /has another version 2 of the roster than the folder/),
+  );
   restore(second);
   edit({ release: keysOf('old'), revoked: { digests: [DIGEST] } });
   await serve({ '1.root.json': 'rubbish' });
