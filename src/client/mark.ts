@@ -1,7 +1,7 @@
 // Converts between the installed state and the `Mark` that trust/verify/succession.ts uses to refuse rollbacks.
 import type { PlatformImage } from '../oci/image.ts';
 import { dateOf } from '../trust/formats/image-date.ts';
-import { verifyRelease } from '../trust/verify/release.ts';
+import { verifyPastRelease } from '../trust/verify/release.ts';
 import { markUnder } from '../trust/verify/roster/run-up-marks.ts';
 import { requireNotRevoked } from '../trust/verify/roster/terms.ts';
 import { loadSigners } from '../trust/verify/signers.ts';
@@ -18,11 +18,9 @@ export function contenderOf({
   return { image: image.manifest.digest, root, date: dateOf(image), order, threshold, signatures };
 }
 
-/** The installed release's place in the order, which it keeps even if it has expired or been revoked since. */
 async function asInstalled(store: LocalStore, image: PlatformImage, { trust, context }: Target): Promise<Contender> {
-  const quiet = { ...context, onProgress: undefined };
-  const lasting = { ...(await loadSigners(trust, quiet)), countsExpired: true, roster: undefined };
-  const release = await verifyRelease(store, image.parents[0] ?? image.manifest, { name: trust.name }, quiet, lasting);
+  const signers = await loadSigners(trust, { ...context, onProgress: undefined });
+  const release = await verifyPastRelease(store, image.parents[0] ?? image.manifest, signers, context);
   return contenderOf({ release, image, evidence: [] });
 }
 

@@ -8,7 +8,7 @@ import { DEFAULT_TAG } from '../oci/reference.ts';
 import type { Store } from '../oci/store.ts';
 import { asProblem } from '../trust/formats/find.ts';
 import { dateOf, imagesToDate } from '../trust/formats/image-date.ts';
-import { type VerifiedRelease, verifyRelease } from '../trust/verify/release.ts';
+import { type VerifiedRelease, verifyPastRelease } from '../trust/verify/release.ts';
 import { requireNotHeldBack } from '../trust/verify/roster/current.ts';
 import { type Contender, markAfter, type Objection, objectionTo, rollbackRefused } from '../trust/verify/succession.ts';
 import type { CheckedRepository } from '../trust/verify/verify-folders.ts';
@@ -47,9 +47,7 @@ function objectionOfClients(next: Placed, current: Placed): Objection | undefine
 async function currentRelease(store: Store, { image, signers }: CheckedRepository): Promise<Placed | undefined> {
   const current = await store.getManifest(DEFAULT_TAG);
   if (!current) return undefined;
-  const quiet = { ...image.context, onProgress: undefined };
-  const lasting = { ...signers, countsExpired: true, roster: undefined };
-  const release = await verifyRelease(store, current, { name: signers.name }, quiet, lasting).catch(asProblem);
+  const release = await verifyPastRelease(store, current, signers, image.context).catch(asProblem);
   if (!(release instanceof Error)) return place(store, release);
   if (release.code !== 'UNSIGNED') {
     warn(image.context, `the present ${DEFAULT_TAG} has no place in the order: ${release.message}`);

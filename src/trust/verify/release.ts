@@ -151,3 +151,12 @@ export async function verifyRelease(
   const evidence = evidenceOf(root, [...worthKeeping(counted), ...provenance, ...rebuilds]);
   return { ...verdict, root, threshold: signers.threshold, roster: signers.roster, evidence } as VerifiedRelease;
 }
+
+/**
+ * Finds a past release's place in the order, which it keeps even if it has expired or the roster has revoked it.
+ * The result must never be used to install or run it.
+ */
+export function verifyPastRelease(store: ReadableStore, root: Manifest, signers: Signers, context: Context) {
+  const lasting = { ...signers, countsExpired: true, roster: undefined };
+  return verifyRelease(store, root, { name: signers.name }, { ...context, onProgress: undefined }, lasting);
+}
