@@ -18,12 +18,7 @@ import { newClient, refusal } from '../client/releases.js';
 import { tempDir } from '../support/files.js';
 import { makeImage } from '../support/images.js';
 import { mockRegistry } from '../support/mock-registry.js';
-import { forge, KEYS, keyIdOf, keysOf, newProject, publishedProject } from './holders.js';
-
-function travel(days) {
-  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + days * 86_400_000 });
-  onTestFinished(() => vi.useRealTimers());
-}
+import { forge, KEYS, keyIdOf, keysOf, newProject, publishedProject, travel } from './holders.js';
 
 describe('a registry that changes the roster', async () => {
   const project = await publishedProject({ freshness: keysOf('ci') });

@@ -4,6 +4,7 @@ import { copyFileSync, mkdirSync, readdirSync, readFileSync, writeFileSync } fro
 import { join } from 'node:path';
 import { canonicalize } from '@tufjs/canonical-json';
 import { stringify } from 'smol-toml';
+import { onTestFinished, vi } from 'vitest';
 import { publishRoster, signImage, signRoster, upgradeImage } from '../../src/index.ts';
 import { ROSTER_TAG } from '../../src/oci/evidence-tags.ts';
 import { updateStore } from '../../src/oci/open.ts';
@@ -92,4 +93,10 @@ export function forge(text, change, signers) {
     return { keyid, sig: sign('sha256', Buffer.from(canonicalize(signed)), KEYS[name].privateKey).toString('hex') };
   });
   return JSON.stringify({ signatures, signed });
+}
+
+/** Sets the clock forward until the test ends. */
+export function travel(days) {
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + days * 86_400_000 });
+  onTestFinished(() => vi.useRealTimers());
 }

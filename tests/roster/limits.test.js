@@ -1,7 +1,7 @@
 // Rosters that are too large, unreadable or out of date, for those who keep one and for those who follow it.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterEach, expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { loadArchive, prepareArchive, refreshRoster, showRoster } from '../../src/index.ts';
 import { ROSTER_TAG } from '../../src/oci/evidence-tags.ts';
 import { updateStore } from '../../src/oci/open.ts';
@@ -11,10 +11,7 @@ import { MAX_ROOTS } from '../../src/trust/formats/roster.ts';
 import { packFiles } from '../../src/trust/formats/roster-store.ts';
 import { refusal } from '../client/releases.js';
 import { mockRegistry } from '../support/mock-registry.js';
-import { KEYS, keysOf, newProject, publishedProject } from './holders.js';
-
-afterEach(() => vi.useRealTimers());
-const travel = (days) => vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + days * 86_400_000 });
+import { KEYS, keysOf, newProject, publishedProject, travel } from './holders.js';
 
 test('a roster that no client would fetch is not packed', () => {
   const withRootOf = (bytes) => packFiles({ '1.root.json': ' '.repeat(bytes) });
