@@ -3,6 +3,7 @@ import type { Digest } from '../io/digest.ts';
 import {
   type Annotations,
   describeManifest,
+  EMPTY_CONFIG,
   isImage,
   type Manifest,
   MEDIA_TYPES,
@@ -30,7 +31,7 @@ export async function attach(store: Store, subject: Manifest, { type, title, byt
     schemaVersion: 2,
     mediaType: MEDIA_TYPES.manifest,
     artifactType: type,
-    config: await putBytes(store, MEDIA_TYPES.empty, Buffer.from('{}')),
+    config: await putBytes(store, MEDIA_TYPES.empty, EMPTY_CONFIG),
     layers: [{ ...(await putBytes(store, type, bytes)), annotations: { [TITLE]: title } }],
     subject: describeManifest(subject),
     annotations,

@@ -23,6 +23,9 @@ export const MEDIA_TYPES = {
   dockerGzipLayer: 'application/vnd.docker.image.rootfs.diff.tar.gzip',
 } as const;
 
+/** The config of a manifest that is not an image. */
+export const EMPTY_CONFIG = Buffer.from('{}');
+
 const INDEX_TYPES: string[] = [MEDIA_TYPES.index, MEDIA_TYPES.dockerIndex];
 export const MANIFEST_TYPES: string[] = [...INDEX_TYPES, MEDIA_TYPES.manifest, MEDIA_TYPES.dockerManifest];
 

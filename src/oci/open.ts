@@ -15,7 +15,7 @@ import { readDockerArchive } from './docker-archive.ts';
 import { nameToLoad, withHeldPlatforms } from './engine-store.ts';
 import { FolderStore } from './folder-store.ts';
 import { platformImages, resolveManifest, selectPlatform } from './image.ts';
-import { describeBlob, MEDIA_TYPES } from './manifest.ts';
+import { describeBlob, EMPTY_CONFIG, MEDIA_TYPES } from './manifest.ts';
 import { hostPlatform } from './platform.ts';
 import {
   DEFAULT_TAG,
@@ -140,7 +140,7 @@ export async function checkDestination(reference: Reference, context: Context): 
   else if ('path' in reference) await openArchive(reference, context);
   else if (reference.kind === 'registry') {
     const registry = await openRegistry(reference, 'push', context);
-    await registry.hasBlob(describeBlob(MEDIA_TYPES.empty, Buffer.from('{}')));
+    await registry.hasBlob(describeBlob(MEDIA_TYPES.empty, EMPTY_CONFIG));
   }
 }
 

@@ -6,6 +6,7 @@ import { ROSTER_TAG } from './evidence-tags.ts';
 import {
   type Descriptor,
   describeBlob,
+  EMPTY_CONFIG,
   type ImageManifest,
   isImage,
   type Manifest,
@@ -19,7 +20,6 @@ export const MAX_ROSTER_BYTES = 16 * 1024 * 1024;
 
 const VERSION = 'sandseal.roster.version';
 const REFRESHED = 'sandseal.roster.timestamp';
-const EMPTY_CONFIG = Buffer.from('{}');
 
 export interface PackedRoster {
   manifest: Manifest<ImageManifest>;

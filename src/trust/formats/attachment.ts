@@ -5,6 +5,7 @@ import { evidenceTag, PREDICATE_HINT } from '../../oci/evidence-tags.ts';
 import {
   type Descriptor,
   describeBlob,
+  EMPTY_CONFIG,
   type ImageManifest,
   type Manifest,
   MEDIA_TYPES,
@@ -22,9 +23,6 @@ export interface Attachment {
 
 export const FORMATS = ['classic', 'bundle'] as const;
 export type Format = (typeof FORMATS)[number];
-
-export const EMPTY_CONFIG = Buffer.from('{}');
-export { PREDICATE_HINT };
 
 export function formatOf(layer: Descriptor): Format {
   return isBundleType(layer.mediaType) ? 'bundle' : 'classic';

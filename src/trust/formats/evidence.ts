@@ -5,11 +5,12 @@ import {
   type Descriptor,
   describeBlob,
   describeManifest,
+  EMPTY_CONFIG,
   type Manifest,
   MEDIA_TYPES,
   makeIndex,
 } from '../../oci/manifest.ts';
-import { type Attachment, bundleManifests, classicLayers, EMPTY_CONFIG } from './attachment.ts';
+import { type Attachment, bundleManifests, classicLayers } from './attachment.ts';
 
 /**
  * The signatures and attestations that counted when a release was verified, as the manifests and blobs of a store. The

@@ -2,11 +2,11 @@
 import type { Digest } from '../../io/digest.ts';
 import { hasCode, invalid, SandsealError } from '../../io/errors.ts';
 import { mapParallel } from '../../io/parallel.ts';
-import { evidenceTag } from '../../oci/evidence-tags.ts';
+import { evidenceTag, PREDICATE_HINT } from '../../oci/evidence-tags.ts';
 import { type Descriptor, isImage } from '../../oci/manifest.ts';
 import { MAX_REFERRERS, readReferrer } from '../../oci/referrers.ts';
 import { isTrouble, type ReadableStore } from '../../oci/store.ts';
-import { FORMATS, type Format, PREDICATE_HINT } from './attachment.ts';
+import { FORMATS, type Format } from './attachment.ts';
 import { isBundleType, SIGN_PREDICATE } from './bundle.ts';
 
 const MAX_CLASSIC_LAYERS = 1024;
